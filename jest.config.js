@@ -1,0 +1,12 @@
+module.exports = {
+  roots: ['<rootDir>/test'],
+  testMatch: ['**/*.test.ts'],
+  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
+  moduleNameMapper: {
+    '^mongoose-dto-graphql$': '<rootDir>/src/index.ts',
+    '^mongoose-dto-graphql/graphql$': '<rootDir>/src/graphql/index.ts',
+  },
+  globalSetup: '<rootDir>/test/support/globalSetup.ts',
+  globalTeardown: '<rootDir>/test/support/globalTeardown.ts',
+  testTimeout: 60_000,
+};

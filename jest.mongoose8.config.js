@@ -1,0 +1,8 @@
+const config = require('./jest.config');
+
+module.exports = {
+  ...config,
+  moduleNameMapper: { ...config.moduleNameMapper, '^mongoose$': 'mongoose8' },
+  // These run in processes of their own, which load the default Mongoose.
+  testPathIgnorePatterns: ['/test/package/', '/test/scripts/', '/test/examples/'],
+};
