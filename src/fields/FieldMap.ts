@@ -1,0 +1,250 @@
+import type { Document, Model, Schema } from 'mongoose';
+import type { Conditions } from '../policy/conditions';
+import type { Guard } from '../policy/guard';
+import type { ParsedRule } from '../policy/parseRule';
+import type { Data } from '../policy/values';
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- every model, whatever its generics
+export type AnyModel = Model<any, any, any, any, any, any>;
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- every schema, whatever its generics
+export type AnySchema = Schema<any, any, any, any, any, any, any, any, any>;
+
+/** What one Mongoose schema declares, compiled once. Everything else is derived from it. */
+export interface FieldMap {
+  /** Where the schema is, for messages: `Person`, `Person.address`. */
+  readonly label: string;
+  readonly schema: AnySchema;
+  /** Absent for a subdocument. */
+  readonly model?: AnyModel;
+  readonly fields: readonly Field[];
+  readonly byStoredPath: ReadonlyMap<string, Field>;
+  readonly nestedObjects: readonly NestedObject[];
+  /** The fields in their public shape. */
+  readonly root: Group;
+  /** Virtuals with no option of ours. They never appear. */
+  readonly unlistedVirtuals: readonly string[];
+  /** Those of the top-level schema. */
+  readonly conditions: Conditions;
+  /** For each action, the rules that must all admit a row: the base's, then a subtype's. */
+  readonly access: Readonly<Record<Action, readonly ParsedRule[]>>;
+  readonly defaultLevel?: number;
+  readonly transform?: (doc: Document, result: Data, options: object) => unknown;
+  readonly allowTransform: boolean;
+  /** An init hook may rewrite any value, so a lean row cannot stand in for the document. */
+  readonly hasInitHooks: boolean;
+  /** Makes a document of a lean row that has no parent. */
+  readonly hydrate: (row: Data, projection?: Data) => Document;
+  /** Present on a base with discriminators, and on each of its subtypes. */
+  readonly family?: Family;
+  readonly subtype?: { readonly name: string; readonly value: unknown };
+}
+
+export type Action = 'read' | 'create' | 'update' | 'remove';
+
+export interface Family {
+  /** The stored path of the discriminator key. */
+  readonly key: string;
+  readonly base: FieldMap;
+  readonly subtypes: readonly FieldMap[];
+  /** The base's fields under the rules of every subtype at once, for rows of unknown subtype. */
+  readonly common: FieldMap;
+}
+
+/** The names that lead to a field or a nested object. */
+export interface Named {
+  readonly storedPath: string;
+  readonly publicPath: string;
+  readonly aliases: readonly string[];
+}
+
+/** A path or a listed virtual of one schema. */
+export interface Field extends Named {
+  readonly kind: 'field';
+  readonly segments: readonly string[];
+  /** The `name` option, else the public path. */
+  readonly title: string;
+  readonly type: ValueType;
+  /** Its own gates and those of the nested objects above it. */
+  readonly read: Guard;
+  readonly write: WriteRules;
+  readonly required: boolean;
+  /** False under `select: false`. */
+  readonly loadedByDefault: boolean;
+  /** What a document shows when nothing is stored. Only Mongoose can give a `computed` default. */
+  readonly default?: { readonly value: unknown } | 'computed';
+  readonly isVirtual: boolean;
+  /** The value comes from a document: it is a virtual, or a getter runs on it or its elements. */
+  readonly needsDocument: boolean;
+  /** Other stored paths of this schema that its code reads, or `row` when nobody has said. */
+  readonly needs: readonly string[] | 'row';
+  /** False when a getter may mask the stored value, which a filter or a sort would then expose. */
+  readonly queryable: boolean;
+}
+
+export interface WriteRules {
+  readonly when: 'always' | 'create' | 'never';
+  /** The `write` rules of the field and of the nested objects above it. */
+  readonly own: readonly ParsedRule[];
+  /** The plugin's `write`, for a field with no rule of its own. */
+  readonly fallback: readonly ParsedRule[];
+  /** An `_id` that Mongoose makes. */
+  readonly automatic: boolean;
+}
+
+/** A plain nested object in storage. Its options come from the plugin's `fields`. */
+export interface NestedObject extends Named {
+  readonly read: Guard;
+}
+
+/** An object in the public shape: the root, a nested object, or one made by dotted keys. */
+export interface Group {
+  readonly kind: 'group';
+  readonly publicPath: string;
+  /** A nested object's gates, as far as they cover every member. */
+  readonly read: Guard;
+  readonly members: ReadonlyMap<string, Field | Group>;
+}
+
+export type ScalarName =
+  | 'String'
+  | 'Number'
+  | 'Int32'
+  | 'Boolean'
+  | 'Date'
+  | 'Buffer'
+  | 'ObjectId'
+  | 'UUID'
+  | 'Decimal128'
+  | 'BigInt'
+  | 'Mixed';
+
+interface Typed {
+  /** Mongoose's getters and the path's `transform`, as one function. */
+  readonly get?: (value: unknown, doc: Document) => unknown;
+}
+
+export interface ScalarType extends Typed {
+  readonly kind: 'scalar';
+  readonly name: ScalarName;
+  /** True for a custom schema type, whose cast may change even a value of the right type. */
+  readonly custom: boolean;
+  /** Casts a stored value as loading a document does. Throws where that fails. */
+  readonly cast: (value: unknown) => unknown;
+  /** Casts an operand as a Mongoose query does, setters included. Throws where that fails. */
+  readonly castForQuery: (value: unknown) => unknown;
+  /** Mongoose's `enum`, on strings. */
+  readonly enum?: readonly string[];
+  /** Our `enums`: the value appears as `{ id: value }`. */
+  readonly enumerator?: readonly unknown[];
+  /** The value is the id of another row. */
+  readonly ref?: Target;
+}
+
+export interface ListType extends Typed {
+  readonly kind: 'list';
+  readonly element: ValueType;
+}
+
+export interface MapType extends Typed {
+  readonly kind: 'map';
+  readonly element: ValueType;
+}
+
+export interface SubdocumentType extends Typed {
+  readonly kind: 'subdocument';
+  readonly map: FieldMap;
+}
+
+export interface UnionType extends Typed {
+  readonly kind: 'union';
+  readonly members: readonly ValueType[];
+  readonly cast: (value: unknown) => unknown;
+}
+
+/** A populate virtual. */
+export interface ReverseType extends Typed {
+  readonly kind: 'reverse';
+  readonly target: Target;
+  readonly result: 'one' | 'many' | 'count';
+  /** Absent when a function picks the join, so that nobody can know which paths it reads. */
+  readonly join?: Join;
+}
+
+export interface Join {
+  readonly localField: string;
+  readonly foreignField: string;
+  readonly match?: Data;
+  readonly sort: readonly (readonly [string, 1 | -1])[];
+  readonly limit?: number;
+  /** The target's stored paths that it joins, matches or sorts on. */
+  readonly reads: readonly string[];
+}
+
+export type ValueType = ScalarType | ListType | MapType | SubdocumentType | UnionType | ReverseType;
+
+/** Which model a ref points to. It is looked up on use, since models arrive in any order. */
+export type Target =
+  | { readonly by: 'ref'; readonly model: () => AnyModel | undefined }
+  | { readonly by: 'refPath'; readonly path: string; readonly model: ModelLookup }
+  | {
+      readonly by: 'function';
+      readonly model: (doc: Document, storedPath: string) => AnyModel | undefined;
+    };
+
+export type ModelLookup = (name: unknown) => AnyModel | undefined;
+
+/** The type inside any lists and maps. */
+export function innermost(type: ValueType): ValueType {
+  return type.kind === 'list' || type.kind === 'map' ? innermost(type.element) : type;
+}
+
+/** The schemas of the subdocuments that a value can hold directly. */
+export function subdocumentsOf(type: ValueType): FieldMap[] {
+  const inner = innermost(type);
+  if (inner.kind === 'union') return inner.members.flatMap(subdocumentsOf);
+  return inner.kind === 'subdocument' ? [inner.map] : [];
+}
+
+/** The maps that a row read through `map` can turn out to have. */
+export function variantsOf(map: FieldMap): readonly FieldMap[] {
+  return map.family?.base === map ? [map, ...map.family.subtypes] : [map];
+}
+
+/** The map whose rules hold for every row read through `map`. */
+export function commonOf(map: FieldMap): FieldMap {
+  return map.family?.base === map ? map.family.common : map;
+}
+
+/** The map itself, its subtypes, and its subdocuments at any depth. */
+export function mapsWithin(map: FieldMap): Set<FieldMap> {
+  const maps = new Set(variantsOf(map));
+  for (const { fields } of maps) {
+    for (const inner of fields.flatMap((field) => subdocumentsOf(field.type))) {
+      for (const variant of variantsOf(inner)) maps.add(variant);
+    }
+  }
+  return maps;
+}
+
+export function joinPath(prefix: string, path: string): string {
+  return prefix && path ? `${prefix}.${path}` : prefix || path;
+}
+
+/** True when `path` is `ancestor` or lies beneath it. */
+export function isWithin(path: string, ancestor: string): boolean {
+  return path === ancestor || (path.startsWith(ancestor) && path[ancestor.length] === '.');
+}
+
+/** `a.b.c` gives `a` and `a.b`. */
+export function ancestorsOf(path: string): string[] {
+  const segments = path.split('.');
+  return segments.slice(1).map((_, index) => segments.slice(0, index + 1).join('.'));
+}
+
+/** Whether something lies under a nested object, in storage or in public. */
+export function isUnder(inner: Named, object: Named): boolean {
+  return (
+    inner.storedPath.startsWith(`${object.storedPath}.`) ||
+    inner.publicPath.startsWith(`${object.publicPath}.`)
+  );
+}

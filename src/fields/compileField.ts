@@ -1,0 +1,194 @@
+import type { SchemaType } from 'mongoose';
+import { quote } from '../policy/errors';
+import { isList, isObject, type Data } from '../policy/values';
+import { findOption, type Entry } from './entries';
+import type { EntryRules } from './entryRules';
+import {
+  innermost,
+  type AnyModel,
+  type AnySchema,
+  type Field,
+  type FieldMap,
+  type ScalarName,
+  type ValueType,
+} from './FieldMap';
+import { typeInternals, virtualsOf } from './mongooseInternals';
+import { pathOfSchema, typesWithin, usesDocument, usesThis } from './schemaTypes';
+import { toNames } from './settings';
+import { reverseTypeOf } from './targets';
+import {
+  checkEnumerator,
+  gettersOf,
+  parseEnumerator,
+  plainScalar,
+  valueTypeOf,
+} from './valueTypes';
+
+export interface FieldContext {
+  readonly model?: AnyModel;
+  readonly schema: AnySchema;
+  readonly rules: EntryRules;
+  readonly subtypeKey?: string;
+  readonly subdocument: (entry: Entry, type: SchemaType) => FieldMap;
+}
+
+export function compileField(entry: Entry, context: FieldContext): Field {
+  const { storedPath, publicPath, aliases, declarations, report } = entry;
+  const option = (name: string) => findOption(declarations, name)?.[name];
+  const enumerator = parseEnumerator(findOption(declarations, 'enums'), report);
+  const schemaType = pathOfSchema(context.schema, storedPath);
+  const value = schemaType
+    ? pathValue(entry, schemaType, enumerator, context)
+    : virtualValue(entry, enumerator, context);
+  if (enumerator) checkEnumerator(value.type, report);
+
+  const read = context.rules.read(entry);
+  context.rules.checkShownInside(entry, value.type, read);
+  const write = context.rules.write(entry);
+  const name = option('name');
+  return {
+    ...value,
+    kind: 'field',
+    storedPath,
+    publicPath,
+    aliases,
+    segments: storedPath.split('.'),
+    title: typeof name === 'string' ? name : publicPath,
+    read,
+    write: value.isVirtual && !hasSetter(entry, context) ? { ...write, when: 'never' } : write,
+    loadedByDefault: !declarations.some(({ deselected }) => deselected),
+    needs: declaredNeeds(entry, context.schema) ?? value.needs,
+    queryable: !value.isVirtual && (declaredQueryable(entry) ?? value.queryable),
+  };
+}
+
+type Value = Pick<
+  Field,
+  'type' | 'required' | 'default' | 'isVirtual' | 'needsDocument' | 'needs' | 'queryable'
+>;
+
+function pathValue(
+  entry: Entry,
+  schemaType: SchemaType,
+  enumerator: unknown[] | undefined,
+  context: FieldContext,
+): Value {
+  const isSubtypeKey = entry.storedPath === context.subtypeKey;
+  // A subtype's copy of the key has lost the base's options, such as its enum.
+  const declared = (isSubtypeKey && entry.declarations[0]?.type) || schemaType;
+  const type = valueTypeOf(declared, {
+    model: context.model,
+    sources: entry.declarations.findLast(({ type }) => type === declared)?.sources ?? [
+      declared.options,
+    ],
+    enumerator,
+    skipSetters: isSubtypeKey,
+    subdocument: (inner) => context.subdocument(entry, inner),
+  });
+  const inner = innermost(type);
+  const getters = typesWithin(declared).flatMap(gettersOf);
+  const { default: written, required }: Data = declared.options;
+  const defaultValue =
+    schemaType.instance === 'Array' ? written : typeInternals(schemaType).defaultValue;
+  const fallback = defaultOf(schemaType);
+  const readsRow =
+    getters.some(usesThis) ||
+    (fallback === 'computed' && typeof defaultValue === 'function' && usesDocument(defaultValue)) ||
+    (inner.kind === 'scalar' && inner.ref?.by === 'function');
+  return {
+    type,
+    required:
+      declared.isRequired === true &&
+      typeof (isList(required) ? required[0] : required) !== 'function',
+    default: fallback,
+    isVirtual: false,
+    needsDocument: getters.length > 0,
+    needs: readsRow ? 'row' : [],
+    queryable: getters.length === 0 || (inner.kind === 'scalar' && isIdType(inner.name)),
+  };
+}
+
+/** Getters on these only change the form, as in the common `ObjectId.get(String)`. */
+export function isIdType(name: ScalarName): boolean {
+  return name === 'ObjectId' || name === 'UUID';
+}
+
+function defaultOf(type: SchemaType): Field['default'] {
+  const { defaultValue, setters } = typeInternals(type);
+  const { default: written, auto } = type.options;
+  // An id that is made up anew on every read would be worse than none.
+  if (defaultValue === undefined || auto === true) return undefined;
+  if (defaultValue === null) return { value: null };
+  if (setters.length > 0) return 'computed';
+  if (type.instance === 'Array') {
+    return written === undefined || (isList(written) && written.length === 0)
+      ? { value: [] }
+      : 'computed';
+  }
+  return isObject(defaultValue) || typeof defaultValue === 'function'
+    ? 'computed'
+    : { value: defaultValue };
+}
+
+const VIRTUAL_TYPES: Record<string, ScalarName> = {
+  String: 'String',
+  Number: 'Number',
+  Boolean: 'Boolean',
+  Date: 'Date',
+};
+
+function virtualValue(
+  entry: Entry,
+  enumerator: unknown[] | undefined,
+  context: FieldContext,
+): Value {
+  const options = virtualsOf(context.schema)[entry.storedPath]?.options ?? {};
+  const typeOf = (declared: unknown): ValueType => {
+    if (isList(declared)) return { kind: 'list', element: typeOf(declared[0]) };
+    const name = typeof declared === 'function' ? VIRTUAL_TYPES[declared.name] : undefined;
+    if (!name && 'type' in options) {
+      entry.report(
+        `type: ${quote(declared)} is not a type for a virtual. Use String, Number, Boolean, Date or a list of one.`,
+      );
+    }
+    return { ...plainScalar(name ?? 'Mixed'), enumerator };
+  };
+  const reverse = reverseTypeOf(options, context.model);
+  return {
+    type: reverse ?? typeOf(options.type),
+    required: false,
+    isVirtual: true,
+    needsDocument: !reverse,
+    needs: reverse?.join ? [reverse.join.localField] : 'row',
+    queryable: false,
+  };
+}
+
+function hasSetter(entry: Entry, { schema }: FieldContext): boolean {
+  const virtual = virtualsOf(schema)[entry.storedPath];
+  return !!virtual?.setters.length && !(virtual.options.ref ?? virtual.options.refPath);
+}
+
+function declaredNeeds(
+  { declarations, report }: Entry,
+  schema: AnySchema,
+): readonly string[] | undefined {
+  const source = findOption(declarations, 'needs');
+  if (!source) return undefined;
+  const names = toNames(source.needs);
+  if (!names) report(`needs: ${quote(source.needs)} is not a list of stored paths.`);
+  for (const name of names ?? []) {
+    const isStored =
+      ['real', 'nested'].includes(schema.pathType(name)) || schema.path(name) !== undefined;
+    if (!isStored)
+      report(`needs: ${quote(name)} is not a stored path. List the paths that it reads.`);
+  }
+  return names;
+}
+
+function declaredQueryable({ declarations, report }: Entry): boolean | undefined {
+  const source = findOption(declarations, 'queryable');
+  if (typeof source?.queryable === 'boolean') return source.queryable;
+  if (source) report(`queryable: ${quote(source.queryable)} is not true or false.`);
+  return undefined;
+}

@@ -1,0 +1,278 @@
+import type { SchemaType } from 'mongoose';
+import { assertNoProblems, quote } from '../policy/errors';
+import { parseRule } from '../policy/parseRule';
+import { compileField } from './compileField';
+import { isListing, listEntries, type Entry } from './entries';
+import { applyMentions, EntryRules } from './entryRules';
+import {
+  mapsWithin,
+  type Action,
+  type AnyModel,
+  type AnySchema,
+  type Family,
+  type FieldMap,
+} from './FieldMap';
+import { hydrateAs, hydrateModel } from './hydrate';
+import { innerLayer, reporter, topLayer, type Compilation, type Layer } from './layers';
+import {
+  documentClassOf,
+  hasOwnInitHooks,
+  optionsOf,
+  subtypeValueOf,
+  transformOf,
+  type DocumentClass,
+} from './mongooseInternals';
+import { ACTIONS } from './options';
+import { publicTree } from './publicTree';
+import { subtypeSchemasOf, typesWithin } from './schemaTypes';
+
+/** A map is made empty and filled later, so that a recursive schema can point to itself. */
+type Draft = { -readonly [K in keyof FieldMap]: FieldMap[K] };
+const draft = () => ({}) as Draft;
+
+/** One member of a family, ready to be filled. */
+interface Member {
+  readonly map: Draft;
+  readonly label: string;
+  readonly schema: AnySchema;
+  readonly layers: readonly Layer[];
+  readonly model?: AnyModel;
+  readonly hydrate: FieldMap['hydrate'];
+}
+
+/** Compiles a base model with its subtypes, or throws all its problems together. */
+export function compileModel(model: AnyModel): FieldMap {
+  const compilation = newCompilation(model);
+  const member = (own: AnyModel, base?: Member): Member => {
+    const map = draft();
+    const { modelName: label, schema } = own as { modelName: string; schema: AnySchema };
+    const layer = topLayer(compilation, label, schema, () => map, base?.layers[0]);
+    const layers = [...(base?.layers ?? []), layer];
+    return { map, label, schema, layers, model: own, hydrate: hydrateModel(own) };
+  };
+  const base = member(model);
+  const subtypes = Object.values(model.discriminators ?? {}).map(
+    (own) => [own.modelName, member(own, base)] as const,
+  );
+  fillFamily(compilation, base, new Map(subtypes));
+  return finish(compilation, base.map);
+}
+
+/** Compiles the schema of a subdocument whose model does not use the plugin. */
+export function compileLoneSchema(documentClass: DocumentClass): FieldMap {
+  const compilation = newCompilation();
+  const [map, label, { schema }] = [draft(), 'Subdocument', documentClass];
+  const layers = [topLayer(compilation, label, schema, () => map)];
+  fillFamily(
+    compilation,
+    { map, label, schema, layers, hydrate: hydrateAs(documentClass) },
+    new Map(),
+  );
+  return finish(compilation, map);
+}
+
+function newCompilation(model?: AnyModel): Compilation {
+  return { model, problems: [], unmatched: new Map(), settings: new Map(), subdocuments: [] };
+}
+
+function finish(compilation: Compilation, map: Draft): FieldMap {
+  assertNoProblems([...compilation.problems, ...compilation.unmatched.values()]);
+  const maps = [...mapsWithin(map)];
+  const hasInitHooks = maps.some(({ schema }) => hasOwnInitHooks(schema));
+  const { family } = map;
+  for (const top of family ? [map, family.common, ...family.subtypes] : [map]) {
+    (top as Draft).hasInitHooks = hasInitHooks;
+  }
+  return map;
+}
+
+function fillFamily(compilation: Compilation, base: Member, subtypes: Map<string, Member>): void {
+  if (subtypes.size === 0) return fill(compilation, base);
+  const common = draft();
+  const members = [...subtypes.values()];
+  const family: Family = {
+    key: optionsOf(base.schema).discriminatorKey as string,
+    base: base.map,
+    subtypes: members.map(({ map }) => map),
+    common,
+  };
+  fill(compilation, base, family);
+  for (const [name, member] of subtypes) {
+    member.map.subtype = { name, value: subtypeValueOf(member.schema) };
+    fill(compilation, member, family);
+    checkInheritedNames(compilation, base.map, member.map);
+  }
+  const lent = members.map(({ layers }) => ({ ...(layers.at(-1) as Layer), rulesOnly: true }));
+  fill(compilation, { ...base, map: common, layers: [...base.layers, ...lent] }, family);
+}
+
+function fill(compilation: Compilation, member: Member, family?: Family): void {
+  const { map, label, schema, model, layers, hydrate } = member;
+  const all = listEntries(compilation, label, schema, layers);
+  applyMentions(compilation, all, layers);
+  const rules = new EntryRules(compilation, schema, all, family?.key);
+  const isUnlisted = ({ kind, declarations }: Entry) =>
+    kind === 'virtual' &&
+    !declarations.some((d) => d.listed.has('show') || d.sources.some(isListing));
+
+  const fields = all
+    .filter((entry) => entry.kind !== 'nested' && !isUnlisted(entry))
+    .map((entry) =>
+      compileField(entry, {
+        model: compilation.model,
+        schema,
+        rules,
+        subtypeKey: family?.key,
+        subdocument: (parent, type) =>
+          subdocumentMap(compilation, `${label}.${parent.storedPath}`, parent, type),
+      }),
+    );
+  const nestedObjects = all
+    .filter((entry) => entry.kind === 'nested')
+    .map((entry) => {
+      const { storedPath, publicPath, aliases } = entry;
+      return { storedPath, publicPath, aliases, read: rules.read(entry) };
+    });
+
+  const own = layers.filter((layer) => !layer.rulesOnly);
+  const transform = transformOf(schema);
+  Object.assign(map, {
+    label,
+    schema,
+    model,
+    hydrate,
+    family,
+    fields,
+    nestedObjects,
+    byStoredPath: new Map(fields.map((field) => [field.storedPath, field])),
+    root: publicTree(fields, nestedObjects, reporter(compilation, label)),
+    unlistedVirtuals: all.filter(isUnlisted).map((entry) => entry.storedPath),
+    conditions: (own.at(-1) as Layer).conditions,
+    access: accessOf(compilation, label, model ? own : []),
+    defaultLevel: own.findLast((layer) => layer.settings?.level !== undefined)?.settings?.level,
+    transform: typeof transform === 'function' ? (transform as FieldMap['transform']) : undefined,
+    allowTransform: own.some((layer) => layer.settings?.allowTransform),
+    hasInitHooks: false,
+  } satisfies FieldMap);
+}
+
+function accessOf(
+  compilation: Compilation,
+  label: string,
+  layers: readonly Layer[],
+): FieldMap['access'] {
+  const rulesFor = (action: Action) =>
+    layers.flatMap(({ settings, conditions }) => {
+      if (!settings || !(action in settings.access)) return [];
+      return [
+        parseRule(
+          settings.access[action],
+          conditions,
+          reporter(compilation, `${label}, access.${action}`),
+        ),
+      ];
+    });
+  return Object.fromEntries(
+    ACTIONS.map((action) => [action, rulesFor(action)]),
+  ) as unknown as FieldMap['access'];
+}
+
+function checkInheritedNames(compilation: Compilation, base: FieldMap, subtype: FieldMap): void {
+  for (const { storedPath, publicPath } of base.fields) {
+    const renamed = subtype.byStoredPath.get(storedPath)?.publicPath ?? publicPath;
+    if (renamed === publicPath) continue;
+    reporter(
+      compilation,
+      `${subtype.label}.${storedPath}`,
+    )(
+      `the public path ${quote(renamed)} differs from ${quote(publicPath)} in ${base.label}. ` +
+        'A subtype cannot rename a field; remove its name or key.',
+    );
+  }
+}
+
+/** The map of the subdocuments at one path. Every layer that declares the path has its say. */
+function subdocumentMap(
+  compilation: Compilation,
+  label: string,
+  parent: Entry,
+  type: SchemaType,
+): FieldMap {
+  const schema = type.schema as AnySchema;
+  const all = parent.declarations.flatMap(({ layer, type: declared, inside }): Layer[] => {
+    const { conditions, write, rulesOnly } = layer;
+    const mentions = inside.map(({ listing, name }) => ({
+      listing,
+      name: name.replace(/^\$\*\./, ''),
+    }));
+    const schemas = declared ? typesWithin(declared).flatMap((inner) => inner.schema ?? []) : [];
+    if (schemas.length === 0)
+      return mentions.length > 0 || write ? [{ conditions, write, rulesOnly, mentions }] : [];
+    // Nothing stored says which member of a union a value is, so each obeys the rules of all.
+    const isSibling = (own: AnySchema) =>
+      own !== schema && (schemas as AnySchema[]).includes(schema);
+    return schemas.map((own) => ({
+      schema: own,
+      conditions,
+      write,
+      mentions,
+      rulesOnly: rulesOnly ?? isSibling(own),
+    }));
+  });
+
+  // Without repeats there are only so many lists of layers, which ends the descent of a recursive schema.
+  const inherited = all.filter(
+    (layer, index) =>
+      all.findIndex((other) =>
+        isSameLayer(other, { ...layer, schema: layer.schema ?? other.schema }),
+      ) >= index,
+  );
+
+  const subtypeSchemas = subtypeSchemasOf(type);
+  const subtypes = Object.values(subtypeSchemas);
+  const known = compilation.subdocuments.find(
+    (other) =>
+      sameItems(other.layers, inherited, isSameLayer) &&
+      sameItems(other.subtypes, subtypes, Object.is),
+  );
+  if (known) return known.map;
+
+  const map = draft();
+  compilation.subdocuments.push({ layers: inherited, subtypes, map });
+  const layers = inherited.map((layer) => innerLayer(compilation, label, layer));
+  const documentClass = documentClassOf(type) as DocumentClass;
+  const base: Member = { map, label, schema, layers, hydrate: hydrateAs(documentClass) };
+  const { conditions, write } = layers.findLast((layer) => layer.schema === schema) as Layer;
+
+  const members = Object.entries(subtypeSchemas).map(([name, own]): [string, Member] => {
+    const ownLabel = `${label}(${name})`;
+    const layer = innerLayer(compilation, ownLabel, {
+      schema: own,
+      inheritsFrom: schema,
+      conditions,
+      write,
+      mentions: [],
+    });
+    const hydrate = hydrateAs(documentClass.discriminators?.[name] ?? documentClass);
+    return [
+      name,
+      { map: draft(), label: ownLabel, schema: own, layers: [...layers, layer], hydrate },
+    ];
+  });
+  fillFamily(compilation, base, new Map(members));
+  return map;
+}
+
+function isSameLayer(a: Layer, b: Layer): boolean {
+  return (
+    a.schema === b.schema &&
+    a.conditions === b.conditions &&
+    !a.rulesOnly === !b.rulesOnly &&
+    JSON.stringify(a.write?.source) === JSON.stringify(b.write?.source) &&
+    sameItems(a.mentions, b.mentions, (x, y) => x.listing === y.listing && x.name === y.name)
+  );
+}
+
+function sameItems<T>(a: readonly T[], b: readonly T[], isSame: (x: T, y: T) => boolean): boolean {
+  return a.length === b.length && a.every((item, index) => isSame(item, b[index] as T));
+}

@@ -1,0 +1,109 @@
+import { types } from 'node:util';
+import type { Reading, RowPath, RowPaths } from '../policy/rowFilter';
+import { isList, isObject, isPlainObject } from '../policy/values';
+import { joinPath, type Field, type FieldMap, type ValueType } from './FieldMap';
+import { dataOf, elementsOf, isDocument } from './mongooseInternals';
+import { originOf } from './origins';
+import {
+  resolveInside,
+  resolveStoredPath,
+  storedValue,
+  type ResolvedPath,
+  type Step,
+} from './storedPaths';
+
+/** Lets conditions cast their operands for a model's paths, and read those paths from its rows. */
+export function conditionPaths(map: FieldMap): RowPaths {
+  return (name) => {
+    const resolved = resolveStoredPath(map, name);
+    return resolved && rowPath(resolved, name);
+  };
+}
+
+function rowPath({ steps, type }: ResolvedPath, fullPath: string): RowPath {
+  const isMixed = type.kind === 'scalar' && type.name === 'Mixed';
+  const elementType = type.kind === 'list' ? type.element : isMixed && type;
+  return {
+    cast: (value) => castOperand(type, value),
+    element: elementType
+      ? (name) => {
+          const resolved = resolveInside(elementType, name);
+          return resolved && rowPath(resolved, joinPath(fullPath, name));
+        }
+      : undefined,
+    read(row, within) {
+      const origin = originOf(within as object);
+      const reading: Reading = {
+        values: [],
+        complete: origin?.hasWhole(fullPath) ?? true,
+        defaults: [],
+      };
+      collect(row, steps, type, reading, origin !== undefined && fullPath !== '_id');
+      return reading;
+    },
+  };
+}
+
+function castOperand(type: ValueType, value: unknown): unknown {
+  if (type.kind === 'list') return castOperand(type.element, value);
+  if (type.kind === 'scalar') return type.castForQuery(value);
+  return type.kind === 'union' ? type.cast(value) : undefined;
+}
+
+/** `trusted` says that a path which the row lacks is not stored, rather than perhaps not fetched. */
+function collect(
+  value: unknown,
+  steps: readonly Step[],
+  type: ValueType,
+  reading: Reading,
+  trusted: boolean,
+): void {
+  const [step, ...rest] = steps;
+  const descend = (inner: unknown, next: readonly Step[]) =>
+    collect(inner, next, type, reading, trusted);
+  if (value === undefined) {
+    if (!trusted) reading.complete = false;
+  } else if (step === undefined) {
+    reading.values.push(depopulate(value, type, reading));
+  } else if (isList(value)) {
+    const elements = elementsOf(value);
+    if (typeof step === 'string' && /^\d+$/.test(step)) descend(elements[Number(step)], rest);
+    // MongoDB looks into the elements of a list, but not into those of a list inside it.
+    for (const element of elements) if (!isList(element)) descend(element, steps);
+  } else if (typeof step !== 'string') {
+    const stored = isObject(value) ? fieldValue(value, step) : undefined;
+    if (stored === undefined) noteDefault(step, rest.length === 0, reading);
+    descend(stored, rest);
+  } else if (types.isMap(value)) {
+    descend(Map.prototype.get.call(value, step), rest);
+  } else if (isPlainObject(value)) {
+    descend(Object.hasOwn(value, step) ? value[step] : undefined, rest);
+  }
+}
+
+/** What the database holds: no default that loading filled in, and ids for populated rows. */
+function fieldValue(holder: object, field: Field): unknown {
+  if (!isDocument(holder)) return storedValue(dataOf(holder), field);
+  const path = field.storedPath;
+  if (!holder.isNew && holder.$isDefault(path)) return undefined;
+  const ids: unknown = holder.isModified(path) ? undefined : holder.populated(path);
+  return ids ?? storedValue(dataOf(holder), field);
+}
+
+function noteDefault({ default: fallback }: Field, isLast: boolean, reading: Reading): void {
+  if (fallback === 'computed') reading.complete = false;
+  else if (fallback && isLast) reading.defaults.push(fallback.value);
+}
+
+function depopulate(value: unknown, type: ValueType, reading: Reading): unknown {
+  if (isList(value)) {
+    const element = type.kind === 'list' ? type.element : type;
+    return elementsOf(value).map((inner) => depopulate(inner, element, reading));
+  }
+  if (type.kind !== 'scalar') return value;
+  if (!isDocument(value) && !(isPlainObject(value) && (type.ref ?? type.name !== 'Mixed')))
+    return value;
+  const { _id } = dataOf(value);
+  if (_id === undefined) reading.complete = false;
+  return _id;
+}

@@ -1,0 +1,205 @@
+import { quote, type Report } from '../policy/errors';
+import { closedGate, joinGuards, parseGate, type Guard } from '../policy/guard';
+import { parseRule, type ParsedRule } from '../policy/parseRule';
+import { isPlainObject } from '../policy/values';
+import { declare, type Declaration, type Entry } from './entries';
+import {
+  ancestorsOf,
+  isUnder,
+  subdocumentsOf,
+  type AnySchema,
+  type ValueType,
+  type WriteRules,
+} from './FieldMap';
+import { findNamed } from './findNamed';
+import type { Compilation, Layer } from './layers';
+import { optionsOf, virtualsOf } from './mongooseInternals';
+import { pathOfSchema, pathsOfSchema, typesWithin } from './schemaTypes';
+
+/** Notes on each entry which names of the plugin's `hide` and `show` mean it or reach into it. */
+export function applyMentions(
+  compilation: Compilation,
+  entries: Entry[],
+  layers: readonly Layer[],
+): void {
+  const fields = entries.filter((entry) => entry.kind !== 'nested');
+  const nested = entries.filter((entry) => entry.kind === 'nested');
+  layers.forEach((layer, index) => {
+    for (const { listing, name } of layer.mentions) {
+      if (listing.option === 'fields') continue;
+      const found = findNamed(name, fields, nested);
+      for (const entry of [...found.fields, ...found.nestedObjects]) {
+        entry.declarations[index]?.listed.add(listing.option);
+        compilation.unmatched.delete(listing);
+        if (found.ambiguous && listing.option === 'show') {
+          entry.report(
+            `plugin option show: ${quote(name)} names another field too. Use a name that only one has.`,
+          );
+        }
+      }
+      for (const { field, rest } of found.inside) {
+        field.declarations[index]?.inside.push({ listing, name: rest });
+      }
+    }
+  });
+}
+
+/** Works out the read and write rules of one schema's entries. */
+export class EntryRules {
+  private readonly nested: Entry[];
+  private readonly guards = new Map<Declaration | Entry, Guard>();
+
+  constructor(
+    private readonly compilation: Compilation,
+    private readonly schema: AnySchema,
+    entries: readonly Entry[],
+    /** The discriminator key, where the schema has subtypes. */
+    private readonly subtypeKey?: string,
+  ) {
+    this.nested = entries.filter((entry) => entry.kind === 'nested');
+  }
+
+  read(entry: Entry): Guard {
+    const chain = this.chainOf(entry);
+    const guards = entry.declarations.flatMap((_, layer) => {
+      // The plugin's `show` lifts field rules from the entry it names upwards, and never a `hide`.
+      const liftedUpTo = chain.findLastIndex((link) => isLifted(link, layer));
+      return chain.map((link, depth) => {
+        const declaration = link.declarations[layer] as Declaration;
+        const own = this.guardOf(declaration, link.report);
+        if (declaration.listed.has('hide')) return this.closed(link);
+        return depth <= liftedUpTo ? [] : own;
+      });
+    });
+    const guard = joinGuards(...guards, this.shapeGuard(entry));
+    if (entry.storedPath === this.subtypeKey) this.checkSubtypeKey(entry, guard);
+    return this.isHiddenUnlessShown(entry) ? joinGuards(guard, this.closed(entry)) : guard;
+  }
+
+  write(entry: Entry): WriteRules {
+    const own = this.chainOf(entry).flatMap(({ declarations, report }) =>
+      declarations.flatMap(({ sources, layer }) =>
+        sources
+          .filter((source) => 'write' in source)
+          .map(({ write }) =>
+            parseRule(write, layer.conditions, (problem) => report(`write: ${problem}`)),
+          ),
+      ),
+    );
+    const path = entry.storedPath;
+    const sources = entry.declarations.flatMap((declaration) => declaration.sources);
+    let when: WriteRules['when'] = 'always';
+    if (path === '_id' || sources.some((source) => source.immutable === true)) when = 'create';
+    if (path === this.subtypeKey || keptByMongoose(this.schema).includes(path)) when = 'never';
+    return {
+      when,
+      own,
+      fallback: entry.declarations.flatMap(({ layer }): ParsedRule[] =>
+        layer.write ? [layer.write] : [],
+      ),
+      automatic: path === '_id' && sources.some((source) => source.auto === true),
+    };
+  }
+
+  /** The plugin's `show` cannot lift a subdocument's rule for just one of its fields. */
+  checkShownInside(entry: Entry, type: ValueType, guard: Guard): void {
+    if (guard.length === 0 || subdocumentsOf(type).length === 0) return;
+    for (const { listing } of entry.declarations.flatMap(({ inside }) => inside)) {
+      if (listing.option !== 'show') continue;
+      entry.report(
+        `plugin option show: ${quote(listing.name)} lies inside this guarded path. ` +
+          'Move the rule onto the fields that it should cover.',
+      );
+    }
+  }
+
+  /** The nested objects above an entry, in storage or in public, outermost first; then itself. */
+  private chainOf(entry: Entry): Entry[] {
+    return [...this.nested.filter((object) => isUnder(entry, object)), entry];
+  }
+
+  /** Remembered, so that every field under a nested object shares the very same gates. */
+  private guardOf(declaration: Declaration, report: Report): Guard {
+    let guard = this.guards.get(declaration);
+    if (!guard) {
+      const { sources, layer, deselected } = declaration;
+      guard = sources.flatMap((source) => parseGate(source, layer.conditions, report));
+      if (deselected && !sources.some((source) => 'show' in source)) guard = [closedGate()];
+      this.guards.set(declaration, guard);
+    }
+    return guard;
+  }
+
+  private closed(entry: Entry): Guard {
+    let guard = this.guards.get(entry);
+    if (!guard) this.guards.set(entry, (guard = [closedGate()]));
+    return guard;
+  }
+
+  /**
+   * Another layer may declare structure where this schema has a plain value, such as Mixed. The
+   * rules inside that structure have nothing to hold on to here, so the whole value is denied.
+   */
+  private shapeGuard(entry: Entry): Guard {
+    const path = entry.storedPath;
+    const own = pathOfSchema(this.schema, path);
+    if (!own || entry.declarations.length === 1) return [];
+    const hasSubdocuments = (type = own) => typesWithin(type).some((inner) => inner.schema);
+    const other = entry.declarations.find(({ layer, type }) =>
+      type
+        ? hasSubdocuments(type) && !hasSubdocuments()
+        : layer.schema &&
+          pathsOfSchema(layer.schema).some(([inner]) => ancestorsOf(inner).includes(path)),
+    );
+    if (other && !other.layer.rulesOnly) {
+      entry.report(
+        'the base schema has fields inside this path, so a subtype must keep its shape.',
+      );
+    }
+    const outer = ancestorsOf(path).flatMap((parent) =>
+      entry.declarations.map(({ layer }) => declare(this.compilation, layer, parent).type),
+    );
+    return other || outer.some((type) => type && hasSubdocuments(type)) ? [closedGate()] : [];
+  }
+
+  private isHiddenUnlessShown({ storedPath, declarations }: Entry): boolean {
+    return (
+      ['__v', '__t', optionsOf(this.schema).versionKey].includes(storedPath) &&
+      !declarations.some(
+        ({ listed, sources }) => listed.has('show') || sources.some((s) => 'show' in s),
+      )
+    );
+  }
+
+  private checkSubtypeKey(entry: Entry, guard: Guard): void {
+    const isOnlyListed = guard.every((gate) => this.closed(entry).includes(gate));
+    if (guard.length > 0 && !(entry.storedPath === '__t' && isOnlyListed)) {
+      entry.report(
+        'the discriminator key cannot have a rule, because the subtype of a row is public. ' +
+          'Remove the rule, or hide whole rows with access.read.',
+      );
+    }
+  }
+}
+
+/** A layer's `show` lifts its own rules, and those of a later layer on a path that it lacks. */
+function isLifted({ declarations, storedPath }: Entry, layerIndex: number): boolean {
+  return declarations.some(({ listed, layer: { schema, rulesOnly } }, index) => {
+    if (!listed.has('show') || index > layerIndex) return false;
+    if (index === layerIndex) return true;
+    const has =
+      schema &&
+      (schema.pathType(storedPath) !== 'adhocOrUndefined' || storedPath in virtualsOf(schema));
+    return !has && !rulesOnly;
+  });
+}
+
+/** The version key and the timestamps. */
+function keptByMongoose(schema: AnySchema): unknown[] {
+  const { timestamps, versionKey } = optionsOf(schema);
+  const names = (timestamps ? ['createdAt', 'updatedAt'] : []).map((name) => {
+    const option = isPlainObject(timestamps) ? (timestamps[name] ?? true) : true;
+    return option === true ? name : option;
+  });
+  return [versionKey, ...names];
+}

@@ -1,0 +1,39 @@
+import { isWithin, type Named } from './FieldMap';
+
+export interface Found<F, N> {
+  /** Fields that the name means, itself or as the group that their dotted keys make. */
+  fields: F[];
+  nestedObjects: N[];
+  /** Fields that the name reaches into, with what is left of it. */
+  inside: { field: F; rest: string }[];
+  /** The name is one thing's stored path and another's public path. */
+  ambiguous: boolean;
+}
+
+/** Looks up a name from a `show` or `hide` list: stored, public or an alias. */
+export function findNamed<F extends Named, N extends Named>(
+  name: string,
+  fields: readonly F[],
+  nestedObjects: readonly N[],
+): Found<F, N> {
+  const namesOf = (named: Named) => [named.storedPath, named.publicPath, ...named.aliases];
+  const exact = fields.filter((field) => namesOf(field).includes(name));
+  const nested = nestedObjects.filter((object) => namesOf(object).includes(name));
+  const grouped = fields.filter(
+    (field) =>
+      field.publicPath !== name &&
+      isWithin(field.publicPath, name) &&
+      !nested.some((object) => object.publicPath === name),
+  );
+  const inside = fields.flatMap((field) => {
+    const prefix = namesOf(field).find((own) => own !== name && isWithin(name, own));
+    return prefix === undefined ? [] : [{ field, rest: name.slice(prefix.length + 1) }];
+  });
+  const meanings = exact.length + nested.length + inside.length + Math.min(grouped.length, 1);
+  return {
+    fields: [...new Set([...exact, ...grouped])],
+    nestedObjects: nested,
+    inside,
+    ambiguous: meanings > 1,
+  };
+}

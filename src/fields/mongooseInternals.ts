@@ -1,0 +1,190 @@
+/**
+ * The only file that touches what Mongoose does not document. Each function says why it must.
+ * Nothing here imports Mongoose at run time, so models from any copy of it work.
+ */
+import type { Document, SchemaType } from 'mongoose';
+import { isObject, type Data } from '../policy/values';
+import type { AnyModel, AnySchema } from './FieldMap';
+
+export interface DocumentClass {
+  new (): Document;
+  prototype: Document;
+  schema: AnySchema;
+  discriminators?: Record<string, DocumentClass>;
+}
+
+interface DocumentInternals {
+  _doc: Data;
+  $__: { selected?: Data };
+  $__schema: AnySchema;
+  $__isNested?: boolean;
+  $isSubdocument?: boolean;
+  $basePath?: string;
+}
+
+interface SchemaTypeInternals {
+  getters: ((value: unknown, type: SchemaType) => unknown)[];
+  setters: unknown[];
+  selected?: boolean;
+  defaultValue?: unknown;
+  enumValues?: unknown[];
+  schemaTypes?: SchemaType[];
+  schemaOptions?: Data;
+  $isMongooseDocumentArray?: boolean;
+  Constructor?: DocumentClass;
+  casterConstructor?: DocumentClass;
+  caster?: DocumentClass;
+  cast(value: unknown, doc?: unknown, init?: boolean): unknown;
+  castForQuery(operator: null, value: unknown): unknown;
+}
+
+interface SchemaInternals {
+  s: { hooks: Record<'_pres' | '_posts', Map<string, { fn: () => unknown }[]>> };
+  aliases: Record<string, string>;
+  tree: Data;
+  options: Data;
+  plugins: unknown[];
+  base?: { options: Data };
+  discriminatorMapping?: { key: string; value: unknown; isRoot: boolean };
+}
+
+const documentInternals = (doc: Document) => doc as unknown as DocumentInternals;
+const schemaInternals = (schema: AnySchema) => schema as unknown as SchemaInternals;
+
+/** What options given by a method (`.select()`, `.get()`, `.default()`) have left on a path. */
+export const typeInternals = (type: SchemaType) => type as unknown as SchemaTypeInternals;
+
+export function isDocument(value: unknown): value is Document {
+  return isObject(value) && typeof value.$isDefault === 'function' && !value.$__isNested;
+}
+
+/** `doc.name`, where `name` is a nested object, is a view of its document that has no data. */
+export function isNestedView(value: unknown): value is Document {
+  return isObject(value) && typeof value.$isDefault === 'function' && !!value.$__isNested;
+}
+
+/** `{ ...doc }` copies a document's raw data and none of its methods. */
+export function isSpreadDocument(value: Data): boolean {
+  return isObject(value._doc) && isObject(value.$__) && typeof value.$__.constructor === 'function'
+    ? value.$__.constructor.name === 'InternalCache'
+    : false;
+}
+
+/** A row's stored values. `doc.get()` would parse the path and run getters on every read. */
+export function dataOf(row: object): Data {
+  return isDocument(row) ? documentInternals(row)._doc : (row as Data);
+}
+
+/** A list's stored elements. Indexing a Mongoose array runs the element getters. */
+export function elementsOf(list: readonly unknown[]): readonly unknown[] {
+  return (list as { __array?: unknown[] }).__array ?? list;
+}
+
+/** `doc.isSelected()` says yes for a path that was only partly loaded, so we read the projection. */
+export function projectionOf(doc: Document): Data | undefined {
+  return documentInternals(doc).$__.selected ?? undefined;
+}
+
+/** `doc.schema` is lost when the schema has a path of that name. */
+export function schemaOf(doc: Document): AnySchema {
+  return documentInternals(doc).$__schema;
+}
+
+export function modelOf(doc: Document): AnyModel | undefined {
+  const model = doc.constructor as AnyModel;
+  return typeof model.modelName === 'string' ? model : undefined;
+}
+
+/** A subdocument's parent and its path there, with any map key. A populated row has none. */
+export function placeOf(doc: Document): { parent: Document; path: string } | undefined {
+  const { $isSubdocument, $basePath = '' } = documentInternals(doc);
+  const parent = $isSubdocument ? doc.$parent() : undefined;
+  return parent && { parent, path: $basePath };
+}
+
+/** Mongoose passes a parent's `toJSON` options on to its children, with this mark. */
+export function areParentOptions(options: object): boolean {
+  return '_calledWithOptions' in options;
+}
+
+/** The class of a path's subdocuments, which alone knows the path's own discriminators. */
+export function documentClassOf(type: SchemaType): DocumentClass | undefined {
+  const { Constructor, casterConstructor, caster } = typeInternals(type);
+  return type.schema ? (Constructor ?? casterConstructor ?? caster) : undefined;
+}
+
+/** A schema's hooks. There is no public way to list them. */
+export function hooksOf(schema: AnySchema, name: string): (() => unknown)[] {
+  const { _pres, _posts } = schemaInternals(schema).s.hooks;
+  return [...(_pres.get(name) ?? []), ...(_posts.get(name) ?? [])].map((hook) => hook.fn);
+}
+
+const MONGOOSE_INIT_HOOKS = ['shardingPluginPostInit', 'virtualPreInit'];
+
+export function hasOwnInitHooks(schema: AnySchema): boolean {
+  return hooksOf(schema, 'init').some((hook) => !MONGOOSE_INIT_HOOKS.includes(hook.name));
+}
+
+/** Each alias and its path. `schema.alias()` leaves no trace in the path's options. */
+export function aliasesOf(schema: AnySchema): Record<string, string> {
+  return schemaInternals(schema).aliases;
+}
+
+/** A path's definition as written. Mongoose drops the options beside `type: someSchemaType`. */
+export function definitionOf(schema: AnySchema, path: string): unknown {
+  return path
+    .split('.')
+    .reduce<unknown>(
+      (node, key) => (isObject(node) ? node[key] : node),
+      schemaInternals(schema).tree,
+    );
+}
+
+export function optionsOf(schema: AnySchema): Data {
+  return schemaInternals(schema).options;
+}
+
+export function virtualsOf(
+  schema: AnySchema,
+): Record<string, { options: Data; setters: unknown[] }> {
+  return schema.virtuals as ReturnType<typeof virtualsOf>;
+}
+
+/** The schema's `toJSON` transform, or the one from `mongoose.set('toJSON')`. */
+export function transformOf(schema: AnySchema): unknown {
+  const { base, options } = schemaInternals(schema);
+  return { ...(base?.options.toJSON as Data), ...(options.toJSON as Data) }.transform;
+}
+
+/** The stored value that marks a subtype's rows. */
+export function subtypeValueOf(schema: AnySchema): unknown {
+  return schemaInternals(schema).discriminatorMapping?.value;
+}
+
+/** The option objects that were given to `mongoose.plugin()` and `connection.plugin()`. */
+export function globalPluginOptions(model: AnyModel): unknown[] {
+  const holders = [model.base, model.db] as unknown as { plugins?: [unknown, unknown][] }[];
+  return holders.flatMap(({ plugins = [] }) => plugins.map(([, options]) => options));
+}
+
+/** Grows whenever a path, a plugin or a discriminator is added. */
+export function revisionOf(schema: AnySchema): number {
+  const subtypes = schema.discriminators ? Object.keys(schema.discriminators).length : 0;
+  return Object.keys(schema.paths).length + schemaInternals(schema).plugins.length + subtypes;
+}
+
+/** Whether Mongoose will wrap every operator in `$eq`. The setting has three homes. */
+export function sanitizesFilters(model: AnyModel): boolean {
+  const { config, options } = model.db as unknown as { config?: Data; options?: Data };
+  return Boolean(
+    config?.sanitizeFilter ?? options?.sanitizeFilter ?? model.base.get('sanitizeFilter'),
+  );
+}
+
+/** Mongoose's own `toJSON`, for a document whose class has ours. */
+export function builtInToJSON(doc: Document, options: unknown): unknown {
+  return (doc as unknown as { $toObject(options: unknown, json: true): unknown }).$toObject(
+    options,
+    true,
+  );
+}

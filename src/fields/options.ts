@@ -1,0 +1,66 @@
+import type { ConditionFunction } from '../policy/conditions';
+import type { Level } from '../policy/levels';
+import type { Rule } from '../policy/parseRule';
+
+/** The options that this library reads on a path, an array element or a virtual. */
+export interface FieldOptions {
+  /** The field's title. In camelCase it is also the public name, unless there is a `key`. */
+  name?: string;
+  /** The public path. Dots make nested objects. */
+  key?: string;
+  /** The allowed values of an enumerator, which appears as `{ id: value }`. */
+  enums?: readonly (string | number | boolean)[];
+  /** Readable only when this rule matches. */
+  show?: Rule;
+  /** Not readable when this rule matches. */
+  hide?: Rule;
+  /** Writable when this rule matches. */
+  write?: Rule;
+  /** The other stored paths that a virtual or a getter reads. Without it, the whole row is fetched. */
+  needs?: readonly string[];
+  /** Offers filters and sorts on a field with a getter. They see the stored value. */
+  queryable?: boolean;
+}
+
+/** The options of `schema.plugin(dto, options)`. */
+export interface DtoOptions {
+  /** Fields that are always hidden, by stored or public name. */
+  hide?: string | readonly string[];
+  /** Fields that are shown whatever their own rules say. */
+  show?: string | readonly string[];
+  /** Skips the names in `hide`, `show` and `fields` that the schema lacks, for global use. */
+  ignoreUnknown?: boolean;
+  /** The write rule of fields that have none. */
+  write?: Rule;
+  /** Accepts that GraphQL does not run this schema's `toJSON` transform. */
+  allowTransform?: boolean;
+  /** The default level of `toJSON`. GraphQL never uses it. */
+  level?: Level;
+  /** Field options by stored path, for nested objects and for paths that others added. */
+  fields?: Record<string, FieldOptions>;
+  conditions?: Record<string, ConditionFunction>;
+  /** Who may reach a row. */
+  access?: { read?: Rule; create?: Rule; update?: Rule; remove?: Rule };
+  /** Mongoose's own: a global plugin applies only to schemas with one of these `pluginTags`. */
+  tags?: string[];
+  /** Mongoose's own: skips the plugin on a schema that has it already. */
+  deduplicate?: boolean;
+}
+
+/** Any of these makes a virtual appear. */
+export const LISTING_OPTIONS = ['name', 'key', 'enums', 'show', 'hide', 'write'];
+export const FIELD_OPTIONS = [...LISTING_OPTIONS, 'needs', 'queryable'];
+export const ACTIONS = ['read', 'create', 'update', 'remove'] as const;
+export const PLUGIN_OPTIONS = [
+  'hide',
+  'show',
+  'ignoreUnknown',
+  'write',
+  'allowTransform',
+  'level',
+  'fields',
+  'conditions',
+  'access',
+  'tags',
+  'deduplicate',
+];

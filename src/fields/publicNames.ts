@@ -1,0 +1,40 @@
+const GRAPHQL_NAME = /^(?!__)[A-Za-z_]\w*$/;
+
+/** Latin letters that Unicode does not split into a base letter and an accent. */
+const SPELLINGS: Record<string, string> = {
+  ß: 'ss', æ: 'ae', Æ: 'Ae', œ: 'oe', Œ: 'Oe', ø: 'o', Ø: 'O', đ: 'd', Đ: 'D', ł: 'l', Ł: 'L', ı: 'i',
+}; // prettier-ignore
+
+export function isGraphQLName(name: string): boolean {
+  return GRAPHQL_NAME.test(name);
+}
+
+/** `Home URL`, `homeURL` and `home_url` all give two words. */
+export function wordsOf(text: string): string[] {
+  return text
+    .normalize('NFKD')
+    .replace(/[\p{M}'’]/gu, '')
+    .replace(/[^ -~]/g, (letter) => SPELLINGS[letter] ?? letter)
+    .replace(/([a-z\d])([A-Z])/g, '$1 $2')
+    .replace(/([A-Z])([A-Z](?!s\b)[a-z])/g, '$1 $2')
+    .split(/[^\p{L}\p{N}]+/u)
+    .filter(Boolean);
+}
+
+export function capitalize(word: string): string {
+  return word.charAt(0).toUpperCase() + word.slice(1);
+}
+
+/** Gives `undefined` when the text has no valid GraphQL form. */
+export function camelCase(text: string): string | undefined {
+  const name = wordsOf(text)
+    .map((word, index) => (index === 0 ? word.toLowerCase() : capitalize(word.toLowerCase())))
+    .join('');
+  return isGraphQLName(name) ? name : undefined;
+}
+
+/** Gives `undefined` when a segment has no valid GraphQL form. */
+export function pathOfKey(key: string): string | undefined {
+  const segments = key.split('.').map((part) => (isGraphQLName(part) ? part : camelCase(part)));
+  return segments.includes(undefined) ? undefined : segments.join('.');
+}

@@ -1,0 +1,44 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Data } from '../policy/values';
+import type { AnyModel } from './FieldMap';
+import { copyData } from './hydrate';
+import { sanitizesFilters } from './mongooseInternals';
+
+/** Has no keys for Mongoose to cast or drop. The driver sends what `toBSON` gives. */
+class Verbatim {
+  readonly #filter: Data;
+
+  constructor(filter: Data) {
+    this.#filter = filter;
+  }
+
+  toBSON(): Data {
+    return this.#filter;
+  }
+
+  toJSON(): Data {
+    return this.#filter;
+  }
+}
+
+/**
+ * Makes sure that a filter which we have cast reaches MongoDB as it is.
+ *
+ * Mongoose casts every filter again: it runs setters a second time, `strictQuery` drops paths,
+ * and `sanitizeFilter` wraps operators. Each can change which rows match. Most filters come
+ * through unchanged, and those stay plain so that middleware can read them.
+ */
+export function sealFilter(model: AnyModel, filter: Data): Data {
+  if (Object.keys(filter).length === 0) return filter;
+  return survivesCasting(model, filter) ? filter : { $and: [new Verbatim(filter)] };
+}
+
+function survivesCasting(model: AnyModel, filter: Data): boolean {
+  if (sanitizesFilters(model)) return false;
+  try {
+    const query = new model.base.Query().setOptions({ strictQuery: true });
+    return isDeepStrictEqual(query.cast(model, copyData(filter)), filter);
+  } catch {
+    return false;
+  }
+}

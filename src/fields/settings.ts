@@ -1,0 +1,91 @@
+import { quote, reportUnknownKeys, type Report } from '../policy/errors';
+import { parseLevel } from '../policy/levels';
+import { isList, isPlainObject, type Data } from '../policy/values';
+import type { Application } from './applications';
+import { ACTIONS, FIELD_OPTIONS, PLUGIN_OPTIONS } from './options';
+
+/** A name in the plugin's `hide`, `show` or `fields`. */
+export interface Listing {
+  readonly option: 'hide' | 'show' | 'fields';
+  readonly name: string;
+  readonly fieldOptions: Data;
+  readonly global: boolean;
+  readonly optional: boolean;
+}
+
+/** All applications of the plugin to one schema, merged. Rules are still as written. */
+export interface Settings {
+  listings: Listing[];
+  conditions: Data;
+  access: Data;
+  write?: { source: unknown };
+  level?: number;
+  allowTransform?: boolean;
+}
+
+export function mergeSettings(
+  applications: readonly Application[],
+  globals: readonly unknown[],
+  report: Report,
+): Settings {
+  const settings: Settings = { listings: [], conditions: {}, access: {} };
+  const all = applications.map(({ options }) => options).filter((options) => options != null);
+  const isGlobal = (options: unknown) => globals.includes(options);
+  // The schema's own come last and so win, whichever was applied first.
+  for (const options of [...all.filter(isGlobal), ...all.filter((o) => !isGlobal(o))]) {
+    if (isPlainObject(options)) merge(settings, options, isGlobal(options), report);
+    else report(`${quote(options)} is not an object of plugin options.`);
+  }
+  return settings;
+}
+
+function merge(settings: Settings, options: Data, global: boolean, report: Report): void {
+  reportUnknownKeys(options, PLUGIN_OPTIONS, report);
+  const read = <T>(option: string, expected: string, parse: (value: unknown) => T | undefined) => {
+    if (!(option in options)) return undefined;
+    const value = parse(options[option]);
+    if (value === undefined) report(`${option}: ${quote(options[option])} is not ${expected}.`);
+    return value;
+  };
+  const flag = (option: string) =>
+    read(option, 'true or false', (value) => (typeof value === 'boolean' ? value : undefined));
+  const object = (option: string) =>
+    read(option, 'an object', (value) => (isPlainObject(value) ? value : undefined)) ?? {};
+
+  const ignoreUnknown = flag('ignoreUnknown') ?? false;
+  const list = (option: Listing['option'], name: string, fieldOptions: Data = {}) => {
+    const optional = ignoreUnknown || name === '__v' || name === '__t';
+    settings.listings.push({ option, name, fieldOptions, global, optional });
+  };
+
+  for (const option of ['hide', 'show'] as const) {
+    const names = read(option, 'a name or a list of names', toNames);
+    if (names && option === 'show') {
+      settings.listings = settings.listings.filter((listing) => listing.option !== 'show');
+    }
+    for (const name of names ?? []) list(option, name);
+  }
+  for (const [name, fieldOptions] of Object.entries(object('fields'))) {
+    const reportHere: Report = (problem) => report(`fields.${name}: ${problem}`);
+    if (isPlainObject(fieldOptions)) {
+      reportUnknownKeys(fieldOptions, FIELD_OPTIONS, reportHere);
+      list('fields', name, fieldOptions);
+    } else {
+      reportHere(`${quote(fieldOptions)} is not an object of field options.`);
+    }
+  }
+
+  const access = object('access');
+  reportUnknownKeys(access, ACTIONS, (problem) => report(`access: ${problem}`));
+  Object.assign(settings.access, access);
+  Object.assign(settings.conditions, object('conditions'));
+  if ('write' in options) settings.write = { source: options.write };
+  settings.level = read('level', 'a number or a level name', parseLevel) ?? settings.level;
+  settings.allowTransform = flag('allowTransform') ?? settings.allowTransform;
+}
+
+/** Gives `undefined` unless the value is a name or a list of names. */
+export function toNames(value: unknown): readonly string[] | undefined {
+  const names = isList(value) ? [...value] : [value];
+  return names.every((name) => typeof name === 'string') ? names : undefined;
+}

@@ -1,0 +1,43 @@
+import { isList, isObject, type Data } from '../policy/values';
+import { isWithin, variantsOf, type Field, type FieldMap, type ValueType } from './FieldMap';
+
+/** One move along a stored path: to a field of a schema, or to a key of a map or a Mixed value. */
+export type Step = Field | string;
+
+export interface ResolvedPath {
+  readonly steps: readonly Step[];
+  readonly type: ValueType;
+}
+
+/** Follows a dotted stored path through subdocuments, lists, maps and Mixed values. */
+export function resolveStoredPath(map: FieldMap, path: string): ResolvedPath | undefined {
+  for (const variant of variantsOf(map)) {
+    const field = variant.fields.find((own) => !own.isVirtual && isWithin(path, own.storedPath));
+    const inner = field && resolveInside(field.type, path.slice(field.storedPath.length + 1));
+    if (inner) return { steps: [field, ...inner.steps], type: inner.type };
+  }
+  return undefined;
+}
+
+export function resolveInside(type: ValueType, path: string): ResolvedPath | undefined {
+  if (path === '') return { steps: [], type };
+  if (type.kind === 'list') return resolveInside(type.element, path);
+  if (type.kind === 'subdocument') return resolveStoredPath(type.map, path);
+  const [key = '', ...rest] = path.split('.');
+  if (key === '' || key.startsWith('$')) return undefined;
+  const isMixed = type.kind === 'scalar' && type.name === 'Mixed';
+  const next = type.kind === 'map' ? type.element : isMixed && type;
+  const inner = next ? resolveInside(next, rest.join('.')) : undefined;
+  return inner && { steps: [key, ...inner.steps], type: inner.type };
+}
+
+/** The value of a field in one schema's stored data. */
+export function storedValue(data: Data, { segments }: Field): unknown {
+  let value: unknown = data;
+  for (const segment of segments) {
+    if (!isObject(value) || isList(value)) return undefined;
+    value = value[segment];
+  }
+  // A path called `toString` or `valueOf` that is not stored finds the inherited method.
+  return typeof value === 'function' ? undefined : value;
+}

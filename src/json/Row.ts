@@ -1,0 +1,129 @@
+import { types } from 'node:util';
+import type { Document } from 'mongoose';
+import { joinPath, type Field, type FieldMap } from '../fields/FieldMap';
+import { fieldMapOfDocument, subtypeFor } from '../fields/fieldMapOf';
+import { dataOf, elementsOf, isDocument, modelOf } from '../fields/mongooseInternals';
+import { originOf, type Origin } from '../fields/origins';
+import { storedValue } from '../fields/storedPaths';
+import type { Access } from '../policy/Access';
+import type { Guard } from '../policy/guard';
+import { isList, type Data } from '../policy/values';
+
+/** The list indexes and map keys between a field and a value inside it. */
+export type Trail = readonly (number | string)[];
+
+interface Place {
+  readonly parent: Row;
+  readonly field: Field;
+  readonly trail: Trail;
+}
+
+/** A document or a lean row, or a subdocument of one, as one viewer reads it. */
+export class Row {
+  /** The concrete schema's map. */
+  readonly map: FieldMap;
+  readonly data: Data;
+  readonly top: Row;
+  private doc?: Document;
+  private loaded?: Origin | null;
+
+  private constructor(
+    declared: FieldMap,
+    readonly source: object,
+    readonly access: Access,
+    readonly place?: Place,
+    /** A subdocument on its own has no row for conditions to test. */
+    private readonly isOrphan = false,
+  ) {
+    this.top = place?.parent.top ?? this;
+    this.data = dataOf(source);
+    this.doc = isDocument(source) ? source : undefined;
+    this.map = declared.family ? this.concrete(declared) : declared;
+    if (this.map.hasInitHooks) this.data = dataOf(this.document());
+  }
+
+  /** A top-level row. A document follows its own model, whatever it was taken for. */
+  static of(map: FieldMap, source: object, access: Access): Row {
+    const model = isDocument(source) ? modelOf(source) : undefined;
+    const own = model && model !== map.model ? fieldMapOfDocument(source as Document) : map;
+    return new Row(own, source, access);
+  }
+
+  static orphan(map: FieldMap, source: object, access: Access): Row {
+    return new Row(map, source, access, undefined, true);
+  }
+
+  child(field: Field, map: FieldMap, source: object, trail: Trail): Row {
+    return new Row(map, source, this.access, { parent: this, field, trail });
+  }
+
+  /** The top-level row that conditions test. */
+  get subject(): object | undefined {
+    return this.top.isOrphan ? undefined : this.top.source;
+  }
+
+  /** The stored path from the top-level row to this one, without list indexes. */
+  get prefix(): string {
+    if (!this.place) return '';
+    const { parent, field, trail } = this.place;
+    const keys = trail.filter((step) => typeof step === 'string');
+    return joinPath(parent.prefix, [field.storedPath, ...keys].join('.'));
+  }
+
+  allows(guard: Guard): boolean {
+    return guard.length === 0 || this.access.allows(guard, this.subject);
+  }
+
+  /** A field's value before its getters: stored, else its default. It checks no rule. */
+  value(field: Field): unknown {
+    if (field.isVirtual) {
+      const isLeanRelation = !field.needsDocument && !isDocument(this.source);
+      return isLeanRelation ? storedValue(this.data, field) : this.document().get(field.storedPath);
+    }
+    const stored = storedValue(this.data, field);
+    if (stored === undefined) {
+      if (!field.default || isDocument(this.source)) return undefined;
+      if (this.origin?.hasAny(joinPath(this.prefix, field.storedPath)) === false) return undefined;
+      if (field.default !== 'computed') return field.default.value;
+    } else if (!field.needsDocument) {
+      return stored;
+    }
+    return storedValue(dataOf(this.document()), field);
+  }
+
+  /** The Mongoose document, for getters, virtuals and transforms. A lean row is hydrated once. */
+  document(): Document {
+    return (this.doc ??= this.findInParent() ?? this.hydrate());
+  }
+
+  private hydrate(): Document {
+    const projection = this.place ? undefined : this.origin?.simpleProjection();
+    return this.map.hydrate(this.source as Data, projection);
+  }
+
+  private findInParent(): Document | undefined {
+    if (!this.place) return undefined;
+    const { parent, field, trail } = this.place;
+    let value = storedValue(dataOf(parent.document()), field);
+    for (const step of trail) {
+      if (types.isMap(value)) value = Map.prototype.get.call(value, step);
+      else value = isList(value) ? elementsOf(value)[Number(step)] : undefined;
+    }
+    return isDocument(value) ? value : undefined;
+  }
+
+  private get origin(): Origin | undefined {
+    const { top } = this;
+    if (top.loaded === undefined) top.loaded = originOf(top.source) ?? null;
+    return top.loaded ?? undefined;
+  }
+
+  private concrete(declared: FieldMap): FieldMap {
+    const { key, base, common } = declared.family as NonNullable<FieldMap['family']>;
+    const value = this.data[key];
+    const subtype = subtypeFor(base, value) ?? (declared.subtype && declared);
+    if (subtype) return subtype;
+    const isKnown = value !== undefined || this.origin?.hasWhole(joinPath(this.prefix, key));
+    return isKnown ? base : common;
+  }
+}

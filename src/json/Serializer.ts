@@ -1,0 +1,328 @@
+import { types } from 'node:util';
+import type {
+  AnyModel,
+  Field,
+  FieldMap,
+  Group,
+  ReverseType,
+  ScalarType,
+  UnionType,
+  ValueType,
+} from '../fields/FieldMap';
+import { fieldMapOf } from '../fields/fieldMapOf';
+import {
+  dataOf,
+  elementsOf,
+  isDocument,
+  isNestedView,
+  isSpreadDocument,
+  modelOf,
+  schemaOf,
+} from '../fields/mongooseInternals';
+import { originOf } from '../fields/origins';
+import { joinGuardOf } from '../fields/relations';
+import { rowGuard } from '../fields/rowScope';
+import { publicBson, publicScalar, tryCast, wireScalar } from '../fields/scalars';
+import { storedValue } from '../fields/storedPaths';
+import { plainScalar } from '../fields/valueTypes';
+import { bracketOf } from '../policy/compareValues';
+import { isList, isObject, isPlainObject, isThenable, type Data } from '../policy/values';
+import { Overrides, type Verdict } from './Overrides';
+import { canSeeId, refTargetOf, type RefTarget } from './refs';
+import { Row, type Trail } from './Row';
+import { rowOfDocument } from './subdocumentRow';
+
+export interface SerializerOptions {
+  /** Gives Dates and ObjectIds as text, as `JSON.stringify` would. */
+  wire?: boolean;
+  depopulate?: boolean;
+  flattenObjectIds?: boolean;
+  virtuals?: unknown;
+  /** `false` skips the schemas' transforms. A function takes the place of the top-level one. */
+  transform?: unknown;
+}
+
+/** Where a value sits. */
+export interface Site {
+  readonly row: Row;
+  readonly field: Field;
+  readonly trail: Trail;
+  readonly overrides?: Overrides;
+}
+
+const NO_TRAIL: Trail = [];
+const MIXED = plainScalar('Mixed');
+
+/** Turns rows into their public shape. `undefined` stands for a value that is absent or denied. */
+export class Serializer {
+  /** The rows that we are inside of. A populated row that leads back to one is shown as its id. */
+  private readonly open: object[] = [];
+
+  /** `given` is what the caller passed, for transforms. */
+  constructor(
+    private readonly options: SerializerOptions,
+    private readonly given: object = {},
+  ) {}
+
+  row(row: Row, overrides?: Overrides): unknown {
+    const { transform: own } = this.options;
+    const replaces = typeof own === 'function' && this.open.length === 0;
+    const transform = replaces ? (own as FieldMap['transform']) : row.map.transform;
+    this.open.push(row.source);
+    const result = this.group(row, row.map.root, overrides) ?? {};
+    this.open.pop();
+    if (!transform || own === false) return result;
+    const transformed = transform(row.document(), result, this.given);
+    return transformed === undefined ? result : transformed;
+  }
+
+  /** A field's value. The caller has checked the field's rule. */
+  field(row: Row, field: Field, overrides?: Overrides): unknown {
+    return this.value(field.type, row.value(field), { row, field, trail: NO_TRAIL, overrides });
+  }
+
+  value(type: ValueType, stored: unknown, site: Site): unknown {
+    const runsGetter =
+      type.get !== undefined && !(type.kind === 'scalar' && isPopulated(type, stored));
+    const value = runsGetter ? type.get(stored, site.row.document()) : stored;
+    if (value == null) return site.overrides?.onlyShown ? undefined : value;
+
+    switch (type.kind) {
+      case 'scalar':
+        return this.scalar(type, value, site, runsGetter, stored);
+      case 'reverse':
+        return this.reverse(type, value, site);
+      case 'union':
+        return this.union(type, value, site);
+      case 'list':
+        if (runsGetter && !isList(value)) return this.loose(value, site);
+        // A getter that walked the list has run the element getters on its way.
+        return this.list(
+          runsGetter ? afterGetters(type.element) : type.element,
+          value,
+          site,
+          runsGetter,
+        );
+      case 'map':
+        if (types.isMap(value) || isPlainObject(value))
+          return this.entries(type.element, value, site);
+        return runsGetter ? this.loose(value, site) : undefined;
+      case 'subdocument': {
+        if (!isRecord(value)) return runsGetter ? this.loose(value, site) : undefined;
+        const result = this.row(
+          site.row.child(site.field, type.map, value, site.trail),
+          site.overrides,
+        );
+        // An empty subdocument would show that it holds something hidden.
+        return site.trail.length === 0 && isEmpty(result) ? undefined : result;
+      }
+    }
+  }
+
+  private group(row: Row, group: Group, overrides: Overrides | undefined): Data | undefined {
+    let result: Data | undefined;
+    for (const [name, member] of group.members) {
+      const value =
+        member.kind === 'group'
+          ? this.group(row, member, overrides)
+          : this.member(row, member, overrides);
+      if (value !== undefined) (result ??= {})[name] = value;
+    }
+    return result;
+  }
+
+  private member(row: Row, field: Field, overrides: Overrides | undefined): unknown {
+    if (field.isVirtual && this.options.virtuals === false) return undefined;
+    if (!overrides) return row.allows(field.read) ? this.field(row, field) : undefined;
+    const verdict = overrides.onField(row.map, field);
+    const { lifted } = verdict;
+    const isReadable =
+      (!overrides.onlyShown || lifted.length > 0) &&
+      row.allows(field.read.filter((gate) => !lifted.includes(gate)));
+    return under(verdict, isReadable, (inner) => this.field(row, field, inner));
+  }
+
+  private list(element: ValueType, value: unknown, site: Site, isPlain = false): unknown[] {
+    let elements: readonly unknown[] = [value];
+    if (isList(value)) elements = isPlain ? value : elementsOf(value);
+    const result: unknown[] = [];
+    elements.forEach((inner, index) => {
+      const item = this.value(element, inner, { ...site, trail: [...site.trail, index] });
+      // MongoDB drops null from a list of subdocuments when it projects into them.
+      if (item !== undefined && (item !== null || element.kind !== 'subdocument'))
+        result.push(item);
+    });
+    return result;
+  }
+
+  private entries(element: ValueType, value: object, site: Site): Data {
+    const result: Data = {};
+    const { overrides } = site;
+    for (const [rawKey, inner] of types.isMap(value)
+      ? Map.prototype.entries.call(value)
+      : Object.entries(value)) {
+      const key = String(rawKey);
+      const serialize = (own?: Overrides) =>
+        this.value(element, inner, { ...site, trail: [...site.trail, key], overrides: own });
+      const item = overrides
+        ? under(overrides.onKey(key), !overrides.onlyShown, serialize)
+        : serialize();
+      if (item === undefined) continue;
+      // Assigning to a stored key `__proto__` would set the prototype.
+      Object.defineProperty(result, key, {
+        value: item,
+        enumerable: true,
+        writable: true,
+        configurable: true,
+      });
+    }
+    return result;
+  }
+
+  private scalar(
+    type: ScalarType,
+    value: unknown,
+    site: Site,
+    isComputed: boolean,
+    stored: unknown,
+  ): unknown {
+    if (type.ref || isPopulated(type, value)) {
+      const target = type.ref ? refTargetOf(site.row, site.field, type.ref, site.trail) : {};
+      if (isPopulated(type, value)) return this.populated(value, target, site, true);
+      if (!canSeeId(site.row, target, stored)) return undefined;
+    }
+    const plain = isComputed ? value : publicScalar(type, value);
+    const result =
+      isComputed || type.name === 'Mixed' ? this.loose(plain, site) : this.leaf(plain, site);
+    return type.enumerator && result != null ? { id: result } : result;
+  }
+
+  private leaf(value: unknown, { overrides }: Site): unknown {
+    if (overrides?.onlyShown) return undefined;
+    const { wire, flattenObjectIds } = this.options;
+    return wire || (flattenObjectIds && bracketOf(value) === 'objectId')
+      ? wireScalar(value)
+      : value;
+  }
+
+  /** A row that `populate` put here. `orId` shows its id where the row itself may not be shown. */
+  private populated(source: object, target: RefTarget, site: Site, orId: boolean): unknown {
+    const model = modelOfRow(source) ?? target.model;
+    const row = model && Row.of(fieldMapOf(model), source, site.row.access);
+    const isShown =
+      !target.concealedAmong && !this.options.depopulate && !this.open.includes(source);
+    if (row && isShown && row.allows(rowGuard(row.map, 'read') ?? []))
+      return this.row(row, site.overrides);
+
+    const { _id } = dataOf(source);
+    if (!orId || _id == null || !canSeeId(site.row, { ...target, model }, _id)) return undefined;
+    const idType = row?.map.byStoredPath.get('_id')?.type;
+    return this.loose(idType?.kind === 'scalar' ? publicScalar(idType, _id) : _id, site);
+  }
+
+  private reverse(type: ReverseType, value: unknown, site: Site): unknown {
+    const target = refTargetOf(site.row, site.field, type.target);
+    if (type.join && target.model) {
+      const guard = joinGuardOf(type.join, site.row.map, fieldMapOf(target.model));
+      if (!guard || !site.row.allows(guard)) return undefined;
+    }
+    if (target.concealedAmong) return undefined;
+    // The id of a row out of scope is not this row's to show, as it is for a ref.
+    const one = (inner: unknown) =>
+      isRecord(inner) ? this.populated(inner, target, site, false) : this.loose(inner, site);
+    return isList(value) ? Array.from(value, one).filter((item) => item !== undefined) : one(value);
+  }
+
+  private union({ members, cast }: UnionType, value: unknown, site: Site): unknown {
+    const member = memberFor(members, value);
+    if (member) return this.value(member, value, site);
+    return this.loose(
+      isPlainObject(value) || isList(value) ? value : tryCast({ cast }, value),
+      site,
+    );
+  }
+
+  /** A value that no schema describes. The rows that turn up in it still follow their rules. */
+  private loose(value: unknown, site: Site): unknown {
+    if (typeof value === 'function' || typeof value === 'symbol') return undefined;
+    if (!isObject(value)) return this.leaf(typeof value === 'bigint' ? String(value) : value, site);
+    if (isList(value) || types.isSet(value)) return this.list(MIXED, [...value], site);
+    if (types.isDate(value)) return this.leaf(new Date(+value), site);
+    if (modelOfRow(value)) return this.populated(value, {}, site, true);
+    if (isDocument(value)) {
+      const row = rowOfDocument(value, site.row.access);
+      return row && this.row(row, site.overrides);
+    }
+    if (isNestedView(value)) return this.loose(value.toObject(), site);
+    if (isThenable(value) || isSpreadDocument(value)) {
+      throw new TypeError(
+        `The value of ${site.field.publicPath} holds a promise or a spread document, which rules cannot be applied to.`,
+      );
+    }
+    if (isPlainObject(value) || types.isMap(value)) return this.entries(MIXED, value, site);
+    const bson = publicBson(value);
+    if (bson !== undefined) return this.leaf(bson, site);
+    const { toJSON } = value as { toJSON?: () => unknown };
+    const json = typeof toJSON === 'function' ? toJSON.call(value) : value;
+    return json === value ? this.entries(MIXED, value, site) : this.loose(json, site);
+  }
+}
+
+/** Applies a call's verdict. What is denied is still entered for the names that `show` lists inside. */
+function under(
+  verdict: Verdict,
+  isReadable: boolean,
+  serialize: (inner?: Overrides) => unknown,
+): unknown {
+  const visible = verdict.shown || isReadable;
+  if (verdict.hidden || (!visible && verdict.showInside.length === 0)) return undefined;
+  return serialize(Overrides.inside(verdict, visible));
+}
+
+/** An object with fields, as against a list or one BSON value. */
+export function isRecord(value: unknown): value is object {
+  return isObject(value) && !isList(value) && bracketOf(value) === undefined;
+}
+
+/** Whether a path that stores an id holds the row instead. */
+export function isPopulated(type: ScalarType, value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  if (isDocument(value)) return modelOf(value) !== undefined;
+  return isPlainObject(value) && (type.ref !== undefined || modelOfRow(value) !== undefined);
+}
+
+function modelOfRow(row: object): AnyModel | undefined {
+  return isDocument(row) ? modelOf(row) : originOf(row)?.model;
+}
+
+function isEmpty(value: unknown): boolean {
+  return isPlainObject(value) && Object.keys(value).length === 0;
+}
+
+function afterGetters(type: ValueType): ValueType {
+  if (type.kind !== 'scalar' || type.ref) return { ...type, get: undefined };
+  return { ...MIXED, enumerator: type.enumerator };
+}
+
+/** The member of a union that has structure, and so rules, for this value. */
+function memberFor(members: readonly ValueType[], value: unknown): ValueType | undefined {
+  if (isList(value)) {
+    const lists = members.flatMap((member) => (member.kind === 'list' ? member.element : []));
+    const cast = (element: unknown) => element;
+    return lists.length > 0
+      ? { kind: 'list', element: { kind: 'union', members: lists, cast } }
+      : undefined;
+  }
+  if (types.isMap(value)) return members.find((member) => member.kind === 'map');
+  if (!isRecord(value))
+    return members.find(
+      (member) => member.kind === 'scalar' && member.ref && tryCast(member, value) === value,
+    );
+  const fit = ({ map }: { map: FieldMap }) =>
+    map.fields.filter((field) => storedValue(dataOf(value), field) !== undefined).length +
+    (isDocument(value) && schemaOf(value) === map.schema ? 0.5 : 0);
+  return (
+    members.filter((member) => member.kind === 'subdocument').sort((a, b) => fit(b) - fit(a))[0] ??
+    members.find((member) => member.kind === 'map' || (member.kind === 'scalar' && member.ref))
+  );
+}

@@ -1,0 +1,74 @@
+import type { SchemaType } from 'mongoose';
+import { applicationsOf, hasForeignToJSON } from '../fields/applications';
+import { joinPath, type AnySchema } from '../fields/FieldMap';
+import { documentClassOf, typeInternals } from '../fields/mongooseInternals';
+import {
+  optionSourcesOf,
+  pathsOfSchema,
+  subtypeSchemasOf,
+  typesWithin,
+} from '../fields/schemaTypes';
+import { tryCast } from '../fields/scalars';
+import { compareValues } from '../policy/compareValues';
+import { isList, isObject } from '../policy/values';
+import { toJSON } from './toJSON';
+
+const ENUMS = 'enums';
+
+/**
+ * Installs what must be on a schema before any rule is compiled: our `toJSON` on the classes of its
+ * subdocuments, and a validator on each enumerator. It is safe to run again after more was added.
+ */
+export function prepareSchema(schema: AnySchema): void {
+  const seen = new Set<AnySchema>();
+  const visit = (own: AnySchema, prefix: string) => {
+    if (seen.has(own)) return;
+    seen.add(own);
+    for (const [path, type] of pathsOfSchema(own)) {
+      const fullPath = joinPath(prefix, path);
+      const sources = [
+        ...listedOptions(own, path),
+        ...listedOptions(schema, fullPath),
+        ...optionSourcesOf(own, path, type),
+      ];
+      const enums = sources.find((source) => isObject(source) && ENUMS in source) as
+        { enums: unknown } | undefined;
+      if (isList(enums?.enums)) validateEnumerator(type, enums.enums);
+
+      for (const inner of typesWithin(type)) {
+        const base = documentClassOf(inner);
+        if (!base) continue;
+        for (const { prototype, schema: child } of [
+          base,
+          ...Object.values(base.discriminators ?? {}),
+        ]) {
+          if (!hasForeignToJSON(child)) Object.assign(prototype, { toJSON });
+        }
+        for (const child of [base.schema, ...Object.values(subtypeSchemasOf(inner))])
+          visit(child, fullPath);
+      }
+    }
+  };
+  visit(schema, '');
+}
+
+/** The plugin's `fields` entries for a path, the latest first. */
+function listedOptions(schema: AnySchema, path: string): unknown[] {
+  return applicationsOf(schema)
+    .map(({ options }) =>
+      isObject(options) && isObject(options.fields) ? options.fields[path] : undefined,
+    )
+    .reverse();
+}
+
+function validateEnumerator(type: SchemaType, enums: readonly unknown[]): void {
+  const leaf = typesWithin(type).at(-1) as SchemaType;
+  if (leaf.validators.some((validator) => validator.type === ENUMS)) return;
+  const allowed = enums.map((value) => tryCast(typeInternals(leaf), value));
+  leaf.validate({
+    type: ENUMS,
+    message: `Path \`{PATH}\` must be one of: ${enums.join(', ')}.`,
+    validator: (value: unknown) =>
+      value == null || allowed.some((own) => compareValues(own, value) === 0),
+  } as never);
+}

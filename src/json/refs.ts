@@ -1,0 +1,33 @@
+import { joinPath, type AnyModel, type Field, type Target } from '../fields/FieldMap';
+import { candidatesOf, findRefPath, idGuardOf } from '../fields/relations';
+import { isList } from '../policy/values';
+import type { Row, Trail } from './Row';
+
+export interface RefTarget {
+  /** Absent when the ref names no registered model. */
+  readonly model?: AnyModel;
+  /** Present when the viewer may not read the `refPath`: every model that it could name. */
+  readonly concealedAmong?: readonly AnyModel[];
+}
+
+/** The model that a ref of this row points to. */
+export function refTargetOf(row: Row, field: Field, target: Target, trail: Trail = []): RefTarget {
+  if (target.by === 'ref') return { model: target.model() };
+  if (target.by === 'function') {
+    return { model: target.model(row.document(), joinPath(row.prefix, field.storedPath)) };
+  }
+  const rows: Row[] = [];
+  for (let own: Row | undefined = row; own; own = own.place?.parent) rows.push(own);
+  const found = findRefPath(rows, target.path);
+  if (!found) return {};
+  const name = found.scope.value(found.field);
+  const model = target.model(isList(name) ? name[Number(trail[0])] : name);
+  if (found.scope.allows(found.field.read)) return { model };
+  return { model, concealedAmong: candidatesOf(found.field, row.top.map.model) };
+}
+
+/** A raw id follows its target's `_id` rule. All that a condition can know of that row is the id. */
+export function canSeeId({ access }: Row, target: RefTarget, id: unknown): boolean {
+  const models = target.concealedAmong ?? (target.model ? [target.model] : []);
+  return models.every((model) => access.allows(idGuardOf(model), { _id: id }));
+}

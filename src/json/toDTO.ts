@@ -1,0 +1,96 @@
+import type { Document } from 'mongoose';
+import { mapsWithin, type AnyModel, type FieldMap } from '../fields/FieldMap';
+import { fieldMapOf, fieldMapOfDocument } from '../fields/fieldMapOf';
+import { Access } from '../policy/Access';
+import { badInput, quote } from '../policy/errors';
+import type { Level } from '../policy/levels';
+import { isList, isThenable, type Data } from '../policy/values';
+import { ambientViewer, levelOf, type Viewer } from '../policy/viewer';
+import { Overrides } from './Overrides';
+import { Row } from './Row';
+import { isRecord, Serializer, type SerializerOptions } from './Serializer';
+import { rowOfDocument } from './subdocumentRow';
+
+export interface ViewerOptions {
+  /** Short for `viewer: { level }`. Beside a `viewer`, it takes the place of that viewer's level. */
+  level?: Level | null;
+  viewer?: Viewer | null;
+}
+
+export interface ToDTOOptions extends ViewerOptions {
+  /** Shows these fields too, whatever the rules say. Stored or public names, dotted to reach inside. */
+  show?: string | readonly string[];
+  /** Leaves these fields out. It wins over everything else. */
+  hide?: string | readonly string[];
+}
+
+/** A row in its public shape. Which fields it has depends on the viewer. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- `unknown` would need a cast at every dot
+export type DTO = Record<string, any>;
+
+const OWN_OPTIONS = ['level', 'viewer', 'show', 'hide'];
+const MONGOOSE_OPTIONS =
+  /^(aliases|depopulate|flatten\w+|getters|minimize|schemaFieldsOnly|transform|useProjection|versionKey|virtuals)$/;
+
+/** Gives what `toJSON` would, for lean rows and documents alike. */
+export function toDTO(model: AnyModel, rows: readonly object[], options?: ToDTOOptions): DTO[];
+export function toDTO(model: AnyModel, row: object, options?: ToDTOOptions): DTO;
+export function toDTO(
+  model: AnyModel,
+  row: object | null | undefined,
+  options?: ToDTOOptions,
+): DTO | null;
+export function toDTO(model: AnyModel, input: unknown, options: ToDTOOptions = {}): unknown {
+  const map = fieldMapOf(model);
+  checkOptions(map, options);
+  const access = accessFor(options, map.defaultLevel);
+  const overrides = Overrides.parse(map, options);
+  const serializer = new Serializer(options as SerializerOptions, options);
+  const one = (row: unknown) => {
+    if (row == null) return null;
+    if (!isRecord(row) || isThenable(row)) {
+      throw badInput(
+        'row',
+        'toDTO takes a document, a lean row or a list of them. Await a query first.',
+      );
+    }
+    return serializer.row(Row.of(map, row, access), overrides);
+  };
+  return isList(input) ? Array.from(input, one) : one(input);
+}
+
+/** `governor` is the document itself, or the parent whose plugin governs a subdocument. */
+export function documentToDTO(doc: Document, governor: Document, options: ToDTOOptions): unknown {
+  const top = fieldMapOfDocument(governor);
+  checkOptions(top, options);
+  const access = accessFor(options, top.defaultLevel);
+  const row = doc === governor ? Row.of(top, doc, access) : rowOfDocument(doc, access);
+  if (!row) return {};
+  return new Serializer(options as SerializerOptions, options).row(
+    row,
+    Overrides.parse(row.map, options),
+  );
+}
+
+/** A `level` or `viewer` that is given but empty, such as `req.user?.level`, means `NONE`. */
+export function accessFor(options: ViewerOptions, defaultLevel?: number): Access {
+  const { level, viewer } = options;
+  if (!('level' in options || 'viewer' in options)) {
+    return new Access(ambientViewer() ?? { level: defaultLevel });
+  }
+  if (viewer == null || level === undefined) return new Access(viewer ?? { level });
+  levelOf(viewer);
+  return new Access(Object.create(viewer, { level: { value: level, enumerable: true } }));
+}
+
+function checkOptions(map: FieldMap, options: unknown): void {
+  if (!isRecord(options))
+    throw badInput('options', 'The options must be an object, such as { level: 20 }.');
+  for (const key of Object.keys(options)) {
+    if (OWN_OPTIONS.includes(key) || MONGOOSE_OPTIONS.test(key)) continue;
+    // Any other option can only be meant for a transform.
+    if ((options as Data).transform || [...mapsWithin(map)].some(({ transform }) => transform))
+      return;
+    throw badInput(key, `${quote(key)} is not an option. Use ${OWN_OPTIONS.join(', ')}.`);
+  }
+}

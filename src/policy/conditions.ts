@@ -1,0 +1,67 @@
+import { DefinitionError, quote, type Report } from './errors';
+import { isConditionName } from './parseRule';
+import { parseRowFilter, type RowFilter, type RowPaths } from './rowFilter';
+import { isPlainObject } from './values';
+import type { Viewer } from './viewer';
+import { types } from 'node:util';
+
+/** Gives a boolean, or a MongoDB filter in stored paths that the row must match. */
+export type ConditionFunction = (
+  viewer: Viewer,
+) => boolean | Record<string, unknown> | null | undefined;
+
+export interface Condition {
+  readonly name: string;
+  /** The model or schema that defines it, for messages. */
+  readonly owner: string;
+  readonly run: ConditionFunction;
+  readonly paths: RowPaths;
+}
+
+export type Conditions = ReadonlyMap<string, Condition>;
+
+/** What a condition says for one viewer. `undefined` grants nothing, under `show` or `hide`. */
+export type Outcome = boolean | RowFilter | undefined;
+
+export function defineConditions(
+  definitions: unknown,
+  { owner, paths }: Pick<Condition, 'owner' | 'paths'>,
+  report: Report,
+): Map<string, Condition> {
+  const conditions = new Map<string, Condition>();
+  if (!isPlainObject(definitions)) {
+    report(`conditions: ${quote(definitions)} is not an object of functions.`);
+    return conditions;
+  }
+  for (const [name, run] of Object.entries(definitions)) {
+    if (!isConditionName(name)) {
+      report(`conditions: ${quote(name)} cannot be used in a rule. Name it with one word.`);
+    } else if (typeof run !== 'function') {
+      report(`conditions.${name}: ${quote(run)} is not a function. Write (viewer) => filter.`);
+    }
+    conditions.set(name, { name, owner, paths, run: run as ConditionFunction });
+  }
+  return conditions;
+}
+
+export function runCondition(
+  { name, owner, run, paths }: Condition,
+  viewer: Viewer,
+  isViewerData: (object: object) => boolean,
+): Outcome {
+  let result: unknown;
+  try {
+    result = run(viewer);
+  } catch {
+    return undefined;
+  }
+  if (typeof result === 'boolean') return result;
+  // Nobody awaits it, and an unhandled rejection would end the process.
+  if (types.isPromise(result)) result.catch(() => undefined);
+  return parseRowFilter(result, paths, {
+    isViewerData,
+    fail(problem) {
+      throw new DefinitionError([`${owner}, condition ${quote(name)}: ${problem}`]);
+    },
+  });
+}

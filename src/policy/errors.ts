@@ -1,0 +1,73 @@
+import { inspect } from 'node:util';
+
+/** The base of every error that this library raises. */
+export class DtoError extends Error {
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+    this.name = new.target.name;
+  }
+}
+
+/** A mistake in a schema, a rule or an option. It holds every problem that was found. */
+export class DefinitionError extends DtoError {
+  readonly problems: readonly string[];
+
+  constructor(problems: readonly string[]) {
+    const unique = [...new Set(problems)];
+    const list = unique.map((problem) => `\n- ${problem}`).join('');
+    super(
+      'INVALID_DEFINITION',
+      unique.length === 1 ? unique.join('') : `${unique.length} definition problems:${list}`,
+    );
+    this.problems = unique;
+  }
+}
+
+/** The viewer may not do this. */
+export class ForbiddenError extends DtoError {
+  constructor(message: string) {
+    super('FORBIDDEN', message);
+  }
+}
+
+/** An argument is not usable. `fields` says which, in public paths. */
+export class BadInputError extends DtoError {
+  constructor(readonly fields: readonly { path: string; message: string }[]) {
+    super('BAD_USER_INPUT', fields.map((field) => field.message).join(' '));
+  }
+}
+
+/** A request is over one of the `limits`. `limit` is its name. */
+export class LimitExceededError extends DtoError {
+  constructor(
+    readonly limit: string,
+    message: string,
+  ) {
+    super('LIMIT_EXCEEDED', message);
+  }
+}
+
+/** Takes one problem of a definition. The reporter adds where it is. */
+export type Report = (problem: string) => void;
+
+export function badInput(path: string, message: string): BadInputError {
+  return new BadInputError([{ path, message }]);
+}
+
+export function assertNoProblems(problems: readonly string[]): void {
+  if (problems.length > 0) throw new DefinitionError(problems);
+}
+
+/** Prints a value from a definition. Never use it on stored data. */
+export function quote(value: unknown): string {
+  return inspect(value, { breakLength: Infinity, depth: 1 });
+}
+
+export function reportUnknownKeys(options: object, known: readonly string[], report: Report): void {
+  for (const key of Object.keys(options)) {
+    if (!known.includes(key)) report(`${quote(key)} is not an option. Use ${known.join(', ')}.`);
+  }
+}

@@ -1,0 +1,85 @@
+import type { Conditions } from './conditions';
+import type { Report } from './errors';
+import { parseRule, type ParsedRule, type Rule } from './parseRule';
+
+/** One declaration's `show` and `hide`. It is open when `show` matches and `hide` does not. */
+export interface Gate {
+  readonly show?: ParsedRule;
+  readonly hide?: ParsedRule;
+  /** Borrowed from another model, so the row at hand says nothing: it must be open on every row. */
+  readonly everyRow?: boolean;
+}
+
+/** All the gates that cover one thing. Every one must be open. */
+export type Guard = readonly Gate[];
+
+/** Gives no gate where the options have no rule. */
+export function parseGate(options: object, conditions: Conditions, report: Report): Gate[] {
+  const gate: { show?: ParsedRule; hide?: ParsedRule } = {};
+  for (const side of ['show', 'hide'] as const) {
+    if (!(side in options)) continue;
+    const source = (options as Record<string, unknown>)[side];
+    // `show: true` and `hide: false` guard nothing.
+    if (source === (side === 'show')) continue;
+    gate[side] = parseRule(source, conditions, (problem) => report(`${side}: ${problem}`));
+  }
+  return (gate.show ?? gate.hide) ? [gate] : [];
+}
+
+/** A new gate that nobody passes. */
+export function closedGate(): Gate {
+  return { hide: { source: true, matchesLevel: () => true, bounds: [], conditions: [] } };
+}
+
+export function onEveryRow(guard: Guard): Guard {
+  return guard.map((gate) => ({ ...gate, everyRow: true }));
+}
+
+/** The gate as the user wrote it. */
+export function sourceOf(gate: Gate): { show?: Rule; hide?: Rule } {
+  return {
+    ...(gate.show && { show: gate.show.source }),
+    ...(gate.hide && { hide: gate.hide.source }),
+  };
+}
+
+export function isSameGate(a: Gate, b: Gate): boolean {
+  return (
+    a === b ||
+    (a.everyRow === b.everyRow && isSameRule(a.show, b.show) && isSameRule(a.hide, b.hide))
+  );
+}
+
+function isSameRule(a: ParsedRule | undefined, b: ParsedRule | undefined): boolean {
+  if (!a || !b) return a === b;
+  return (
+    JSON.stringify(a.source) === JSON.stringify(b.source) &&
+    a.conditions.every((condition, index) => condition === b.conditions[index])
+  );
+}
+
+/** Joins guards, and drops the gates that repeat an earlier one. */
+export function joinGuards(...guards: Guard[]): Guard {
+  const gates = guards.flat();
+  return gates.filter((gate, index) => gates.findIndex((g) => isSameGate(g, gate)) === index);
+}
+
+export function hasConditions(guard: Guard): boolean {
+  return guard.some(({ show, hide }) => show?.conditions.length || hide?.conditions.length);
+}
+
+/** True when no level passes, however the conditions turn out. */
+export function isClosedToAll(guard: Guard): boolean {
+  if (guard.length === 0) return false;
+  const bounds = guard
+    .flatMap(({ show, hide }) => [...(show?.bounds ?? []), ...(hide?.bounds ?? [])])
+    .sort((a, b) => a - b);
+  const between = bounds.map((bound, index) => (bound + (bounds[index + 1] ?? Infinity)) / 2);
+  return ![-Infinity, ...bounds, ...between].some((level) =>
+    guard.every(
+      ({ show, hide }) =>
+        (!show || show.conditions.length > 0 || show.matchesLevel(level)) &&
+        !hide?.matchesLevel(level),
+    ),
+  );
+}

@@ -1,0 +1,70 @@
+import { compareValues } from './compareValues';
+import type { Comparison, RowFilter } from './rowFilter';
+import { isList, isObject } from './values';
+
+/** `undefined` means that it cannot be known. That grants nothing, under `show` or `hide`. */
+export type Truth = boolean | undefined;
+
+/**
+ * Tests a row as MongoDB would. Matching libraries answer only yes or no, and a row that was
+ * loaded in part needs the third answer.
+ */
+export function matchRow(filter: RowFilter, row: unknown, within: unknown = row): Truth {
+  if ('parts' in filter) {
+    const truths = filter.parts.map((part) => matchRow(part, row, within));
+    return filter.operator === '$or' ? anyOf(truths) : not(anyOf(truths.map(not)));
+  }
+
+  const { values, complete, defaults } = filter.path.read(row, within);
+  const find = (found: unknown[]): Truth => {
+    if (!('filter' in filter)) return findMatch(filter, found);
+    const elements = found.filter(isList).flat();
+    const candidates = testsElementItself(filter.filter) ? elements : elements.filter(isObject);
+    return anyOf(candidates.map((element) => matchRow(filter.filter, element, within)));
+  };
+
+  let found = find(values);
+  // The database sees no default and the application does, so they must agree.
+  if (found === false && (!complete || find(defaults) !== false)) found = undefined;
+  return isNegation(filter) ? not(found) : found;
+}
+
+function testsElementItself(filter: RowFilter): boolean {
+  return 'parts' in filter ? filter.parts.every(testsElementItself) : filter.name === '';
+}
+
+function isNegation(filter: RowFilter): boolean {
+  if (filter.operator === '$exists') return filter.operands[0] === false;
+  return filter.operator === '$ne' || filter.operator === '$nin';
+}
+
+/** Whether any value meets the comparison, or for a negation the comparison that it negates. */
+function findMatch({ operator, operands, path, name }: Comparison, found: unknown[]): Truth {
+  if (operator === '$exists') return found.length > 0;
+  let truth: Truth = false;
+  for (const value of name === '' ? found : found.flat()) {
+    for (const operand of operands) {
+      const order = compareValues(value, operand);
+      if (meets(operator, order)) return true;
+      if (path.untyped && value !== null && Number.isNaN(order)) truth = undefined;
+    }
+  }
+  return truth;
+}
+
+function meets(operator: string, order: number): boolean {
+  if (operator === '$gt') return order > 0;
+  if (operator === '$gte') return order >= 0;
+  if (operator === '$lt') return order < 0;
+  if (operator === '$lte') return order <= 0;
+  return order === 0;
+}
+
+function anyOf(truths: Truth[]): Truth {
+  if (truths.includes(true)) return true;
+  return truths.includes(undefined) ? undefined : false;
+}
+
+function not(truth: Truth): Truth {
+  return truth === undefined ? undefined : !truth;
+}

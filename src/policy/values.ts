@@ -1,0 +1,40 @@
+import { types } from 'node:util';
+
+export type Data = Record<string, unknown>;
+
+export function isObject(value: unknown): value is Data {
+  return typeof value === 'object' && value !== null;
+}
+
+/** Also true for objects from another realm, and for those with no prototype. */
+export function isPlainObject(value: unknown): value is Data {
+  if (!isObject(value)) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+export function isList(value: unknown): value is readonly unknown[] {
+  return Array.isArray(value);
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return isObject(value) && typeof value.then === 'function';
+}
+
+/** The BSON class of a value. A plain object that claims one is only data. */
+export function bsonTypeOf(value: unknown): unknown {
+  return isPlainObject(value) ? undefined : (value as Data | null | undefined)?._bsontype;
+}
+
+/** The bytes of a Buffer, a Binary or a UUID. */
+export function bytesOf(value: unknown): Buffer | undefined {
+  if (types.isUint8Array(value)) return Buffer.from(value.buffer, value.byteOffset, value.length);
+  if (bsonTypeOf(value) !== 'Binary') return undefined;
+  const { buffer, position } = value as { buffer: Uint8Array; position: number };
+  return Buffer.from(buffer.buffer, buffer.byteOffset, position);
+}
+
+/** The text of an ObjectId, a UUID or a BSON number. */
+export function textOf(value: unknown): string {
+  return (value as { toString(): string }).toString();
+}
