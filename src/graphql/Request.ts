@@ -1,0 +1,84 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import type { FieldMap } from '../fields/FieldMap';
+import { isDocument } from '../fields/mongooseInternals';
+import { Row } from '../json/Row';
+import { rowOfDocument } from '../json/subdocumentRow';
+import { Access } from '../policy/Access';
+import { Budget } from '../store/Budget';
+import { Store } from '../store/Store';
+import type { Settings } from './settings';
+
+/**
+ * Keyed by `info.variableValues`, which an executor makes anew for each execution and for each
+ * event of a subscription. Applications share and reuse contexts and parsed queries, so neither
+ * can stand for a request.
+ */
+const requests = new WeakMap<object, Request>();
+
+/** All that is remembered during one execution, for one viewer. Nothing in it outlives that. */
+export class Request {
+  readonly access: Access;
+  /** Set once a response has been told that it is too large. */
+  hasReportedSize = false;
+  private readonly rows = new WeakMap<object, Row>();
+  private readonly memos = new Map<unknown, Map<unknown, unknown>>();
+
+  private constructor(
+    private readonly viewer: Settings['viewer'],
+    private readonly context: unknown,
+    readonly budget: Budget,
+    /** The same execution under another `viewer` function, as in a merged schema. */
+    private readonly other?: Request,
+  ) {
+    this.access = new Access(viewer(context));
+  }
+
+  static of({ viewer }: Settings, context: unknown, info: GraphQLResolveInfo): Request {
+    const first = requests.get(info.variableValues);
+    for (let known = first; known; known = known.other) {
+      if (known.viewer === viewer && known.context === context) return known;
+    }
+    const request = new Request(viewer, context, first?.budget ?? new Budget(), first);
+    requests.set(info.variableValues, request);
+    return request;
+  }
+
+  store(map: FieldMap, { limits }: Settings): Store {
+    return new Store(map, this.access, limits, this.budget);
+  }
+
+  /** Computes a value once per request. `topic` keeps the keys of different callers apart. */
+  memo<T>(topic: unknown, key: unknown, compute: () => T): T {
+    let known = this.memos.get(topic);
+    if (!known) this.memos.set(topic, (known = new Map()));
+    if (!known.has(key)) known.set(key, compute());
+    return known.get(key) as T;
+  }
+
+  /** The row behind the source of a generated type. A subdocument's leads to its parents. */
+  row(map: FieldMap, source: object): Row {
+    let row = this.rows.get(source);
+    if (row && (map.model ? isOfFamily(row.map, map) : row.place)) return row;
+    if (map.model) row = Row.of(map, source, this.access);
+    else
+      row =
+        (isDocument(source) && rowOfDocument(source, this.access)) ||
+        Row.orphan(map, source, this.access);
+    this.rows.set(source, row);
+    return row;
+  }
+
+  /** Gives the source for a subdocument's type, by which `row` will find this row again. */
+  sourceOf(row: Row): object {
+    const known = this.rows.get(row.source);
+    const isShared = known && (known.top.source !== row.top.source || known.map !== row.map);
+    // One object under two parents needs two identities, or it would get the other's conditions.
+    const source = isShared ? (Object.create(row.source) as object) : row.source;
+    this.rows.set(source, row);
+    return source;
+  }
+}
+
+function isOfFamily(a: FieldMap, b: FieldMap): boolean {
+  return (a.family?.base ?? a).model === (b.family?.base ?? b).model;
+}

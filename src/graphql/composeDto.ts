@@ -1,0 +1,67 @@
+import { SchemaComposer, type ObjectTypeComposer, type Resolver } from 'graphql-compose';
+import type { AnyModel } from '../fields/FieldMap';
+import { isModel } from '../fields/fieldMapOf';
+import { assertNoProblems, DefinitionError } from '../policy/errors';
+import type { Limits } from '../store/limits';
+import type { ServedModel } from './operations/Operation';
+import { operationField, OPERATIONS } from './operations/operations';
+import { serveModels } from './serveModels';
+import { DEFAULT_SETTINGS, parseSettings, type GuardOptions } from './settings';
+import { Registry, type Composer } from './types/Registry';
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- graphql-compose's own defaults */
+
+export interface ComposeDtoOptions<Context = any> extends GuardOptions<Context> {
+  /** Pass the same one for all models of a schema. Without it, the model gets one of its own. */
+  schemaComposer?: SchemaComposer<Context>;
+  limits?: Partial<Limits>;
+}
+
+export type DtoTypeComposer<Context = any> = ObjectTypeComposer<any, Context> & {
+  mongooseResolvers: Record<keyof typeof OPERATIONS, () => Resolver<any, Context>>;
+};
+
+/**
+ * A model's type for graphql-compose, with a factory for each operation. Both are guarded as they
+ * are. For a model with discriminators it is the type of the base rows, such as `PersonBase`.
+ */
+export function composeDto<Context = any>(
+  model: AnyModel,
+  options: ComposeDtoOptions<Context> = {},
+): DtoTypeComposer<Context> {
+  const problems: string[] = [];
+  const report = (problem: string) => problems.push(`composeDto: ${problem}`);
+  const given = parseSettings(options, ['schemaComposer', 'viewer', 'onDenied', 'limits'], report);
+  if (!isModel(model)) report('the first argument is not a Mongoose model.');
+  assertNoProblems(problems);
+
+  const registry = Registry.of((options.schemaComposer ?? new SchemaComposer()) as Composer);
+  const [served] = serveModels(registry, [model], { ...DEFAULT_SETTINGS, ...given }) as [
+    ServedModel,
+  ];
+  const { map, typeName } = served;
+  const type = registry.composer.getOTC(map.family?.base === map ? `${typeName}Base` : typeName);
+
+  const factories = Object.entries(OPERATIONS).map(([name, entry]) => {
+    const factory = () => {
+      const field = operationField(served, entry);
+      registry.assertValid();
+      if (!field) {
+        throw new DefinitionError([
+          `${map.label} has no ${name}: it needs a rule under access.${entry.action} that somebody passes, and by-id operations a readable _id.`,
+        ]);
+      }
+      return registry.composer.createResolver({
+        ...field,
+        name,
+        kind: entry.action === 'read' ? 'query' : 'mutation',
+        resolve: ({ source, args, context, info }) =>
+          field.resolve(source, args as Record<string, unknown>, context, info),
+      });
+    };
+    return [name, factory] as const;
+  });
+  return Object.assign(type, {
+    mongooseResolvers: Object.fromEntries(factories),
+  }) as unknown as DtoTypeComposer<Context>;
+}

@@ -1,0 +1,139 @@
+import { isDeepStrictEqual } from 'node:util';
+import {
+  getNamedType,
+  isEnumType,
+  isInputObjectType,
+  Kind,
+  type FieldNode,
+  type GraphQLArgument,
+  type GraphQLEnumValue,
+  type GraphQLInputField,
+  type GraphQLInputType,
+  type GraphQLNamedType,
+  type GraphQLSchema,
+  type ValueNode,
+} from 'graphql';
+import type { Guard } from '../../policy/guard';
+import { isList, isObject, type Data } from '../../policy/values';
+
+export type Input = GraphQLArgument | GraphQLInputField | GraphQLEnumValue;
+
+export interface GuardedInput {
+  readonly guard: Guard;
+  /** Such as `PersonFilter.ssn`. */
+  readonly name: string;
+}
+
+/** The guarded arguments, input fields and enum values that a field in a query uses. */
+export type UsedInputs = (node: FieldNode, variables: Data) => GuardedInput[];
+
+/** The rules on a schema's inputs. */
+export class InputGuards {
+  /** Input and enum types that have a rule, in themselves or at any depth. */
+  private readonly guardedTypes = new Set<GraphQLNamedType>();
+
+  constructor(
+    schema: GraphQLSchema,
+    private readonly guards: ReadonlyMap<Input, GuardedInput>,
+  ) {
+    const users = new Map<GraphQLNamedType, GraphQLNamedType[]>();
+    for (const type of Object.values(schema.getTypeMap())) {
+      const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
+      const members = isEnumType(type) ? type.getValues() : fields;
+      if (members.some((member) => guards.has(member))) this.guardedTypes.add(type);
+      for (const inner of fields.map((field) => getNamedType(field.type))) {
+        if (!users.get(inner)?.push(type)) users.set(inner, [type]);
+      }
+    }
+    for (const type of this.guardedTypes)
+      for (const user of users.get(type) ?? []) this.guardedTypes.add(user);
+  }
+
+  /** The guards of an enum's values, by internal value. Gives `undefined` if the type has none. */
+  ofResults(type: GraphQLNamedType): Map<unknown, Guard> | undefined {
+    if (!isEnumType(type) || !this.guardedTypes.has(type)) return undefined;
+    const byValue = new Map<unknown, Guard>();
+    for (const own of type.getValues()) {
+      byValue.set(own.value, [
+        ...(byValue.get(own.value) ?? []),
+        ...(this.guards.get(own)?.guard ?? []),
+      ]);
+    }
+    return byValue;
+  }
+
+  /** `own` gives the guards of the arguments themselves. Gives `undefined` if there is nothing to check. */
+  ofArguments(
+    args: readonly GraphQLArgument[],
+    own: ReadonlyMap<string, GuardedInput>,
+  ): UsedInputs | undefined {
+    if (own.size === 0 && !args.some((arg) => this.guardedTypes.has(getNamedType(arg.type))))
+      return undefined;
+    return (node, variables) => {
+      const used = new Set<GuardedInput | undefined>();
+      for (const { name, value } of node.arguments ?? []) {
+        const arg = args.find((candidate) => candidate.name === name.value);
+        if (!arg || !isGiven(value, variables)) continue;
+        used.add(own.get(arg.name));
+        this.collect(value, arg.type, variables, used);
+      }
+      return [...used].filter((input) => input !== undefined);
+    };
+  }
+
+  /** Walks with a list and not by recursion, since the client chooses the depth. */
+  private collect(
+    root: ValueNode,
+    rootType: GraphQLInputType,
+    variables: Data,
+    used: Set<GuardedInput | undefined>,
+  ): void {
+    type Item = { type: GraphQLInputType } & ({ node: ValueNode } | { value: unknown });
+    const pending: Item[] = [{ type: rootType, node: root }];
+    for (let item = pending.pop(); item; item = pending.pop()) {
+      const type = getNamedType(item.type);
+      if (!this.guardedTypes.has(type)) continue;
+      const fields = isInputObjectType(type) ? type.getFields() : {};
+
+      if ('node' in item) {
+        const { node } = item;
+        if (node.kind === Kind.VARIABLE) pending.push({ type, value: variables[node.name.value] });
+        else if (node.kind === Kind.LIST)
+          for (const inner of node.values) pending.push({ type, node: inner });
+        else if (node.kind === Kind.ENUM && isEnumType(type))
+          used.add(this.guards.get(type.getValue(node.value) as Input));
+        for (const { name, value } of node.kind === Kind.OBJECT ? node.fields : []) {
+          const field = fields[name.value];
+          if (!field || !isGiven(value, variables)) continue;
+          used.add(this.guards.get(field));
+          pending.push({ type: field.type, node: value });
+        }
+        continue;
+      }
+
+      const { value } = item;
+      if (isEnumType(type)) {
+        for (const own of type.getValues())
+          if (Object.is(own.value, value)) used.add(this.guards.get(own));
+      }
+      if (isList(value)) for (const inner of value) pending.push({ type, value: inner });
+      else if (isObject(value)) {
+        for (const [name, inner] of Object.entries(value)) {
+          const field = fields[name];
+          // Defaults were filled into variables before we see them. To send one changes nothing.
+          if (!field || inner === undefined || isDeepStrictEqual(inner, field.defaultValue))
+            continue;
+          used.add(this.guards.get(field));
+          pending.push({ type: field.type, value: inner });
+        }
+      }
+    }
+  }
+}
+
+function isGiven(node: ValueNode, variables: Data): boolean {
+  return (
+    node.kind !== Kind.VARIABLE ||
+    (Object.hasOwn(variables, node.name.value) && variables[node.name.value] !== undefined)
+  );
+}

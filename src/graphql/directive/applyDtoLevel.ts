@@ -1,0 +1,153 @@
+import { getRootTypeNames, MapperKind, mapSchema } from '@graphql-tools/utils';
+import {
+  getNamedType,
+  isIntrospectionType,
+  isObjectType,
+  isSchema,
+  type GraphQLField,
+  type GraphQLSchema,
+} from 'graphql';
+import { resolveStoredPath } from '../../fields/storedPaths';
+import { toNames } from '../../fields/settings';
+import type { ConditionFunction } from '../../policy/conditions';
+import { assertNoProblems, DefinitionError, quote, type Report } from '../../policy/errors';
+import { DEFAULT_SETTINGS, parseSettings, type GuardOptions, type Settings } from '../settings';
+import { bind, bindingOf, type Binding, type Owner, type Resolver } from './binding';
+import { guardResolver } from './guardResolver';
+import { ownerOf, SchemaRules } from './SchemaRules';
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- the application's, unless it says
+export interface ApplyDtoLevelOptions<Context = any> extends GuardOptions<Context> {
+  /** The conditions that hand-written rules may name. A filter is tested on the field's parent object. */
+  conditions?: Record<string, ConditionFunction>;
+}
+
+/**
+ * Gives a schema that enforces every `@dtoLevel` in this one. Call it again after adding SDL or
+ * replacing a resolver: options that it is not given stay as they were.
+ */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- as above
+export function applyDtoLevel<Context = any>(
+  schema: GraphQLSchema,
+  options: ApplyDtoLevelOptions<Context> = {},
+): GraphQLSchema {
+  if (!isSchema(schema))
+    throw new DefinitionError(['applyDtoLevel: the first argument is not a GraphQLSchema.']);
+  const problems: string[] = [];
+  const given = parseSettings(options, ['viewer', 'onDenied', 'conditions'], (problem) =>
+    problems.push(`applyDtoLevel: ${problem}`),
+  );
+  assertNoProblems(problems);
+  return enforce(schema, given);
+}
+
+export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQLSchema {
+  const problems: string[] = [];
+  const reportAt =
+    (where: string): Report =>
+    (problem) =>
+      problems.push(`${where}: ${problem}`);
+  const types = Object.values(schema.getTypeMap())
+    .filter(isObjectType)
+    .filter((type) => !isIntrospectionType(type));
+  const settingsIn = (type: (typeof types)[number]) =>
+    Object.values(type.getFields()).flatMap((field) => bindingOf(field)?.settings ?? []);
+  const earlier = [...new Set(types.flatMap(settingsIn))];
+  const conditions = Object.assign(
+    {},
+    ...earlier.map((own) => own.conditions),
+    given.conditions,
+  ) as Settings['conditions'];
+  const renewed = new Map(
+    [DEFAULT_SETTINGS, ...earlier].map((own) => [own, { ...own, ...given, conditions }]),
+  );
+  const hasOneViewer =
+    given.viewer !== undefined || new Set(earlier.map(({ viewer }) => String(viewer))).size <= 1;
+
+  const rules = new SchemaRules(schema, conditions, reportAt);
+  const roots = getRootTypeNames(schema);
+  const bindings = new Map<string, Binding>();
+  for (const type of types) {
+    const owner = ownerOf(type);
+    const ofModel = owner && settingsIn(type)[0];
+    for (const field of Object.values(type.getFields())) {
+      const where = `${type.name}.${field.name}`;
+      const known = bindingOf(field);
+      const isRoot = roots.has(type.name);
+      const guard = rules.ofField(type, field, owner);
+      const usedInputs = rules.inputs.ofArguments(
+        field.args,
+        rules.ofArguments(type, field, owner),
+      );
+      const results = rules.inputs.ofResults(getNamedType(field.type));
+      if (owner) checkNeeds(field, owner, reportAt(where));
+      if (!known && guard.length === 0 && !usedInputs && !results) continue;
+
+      const before = known?.settings ?? ofModel;
+      if (!before && !hasOneViewer)
+        reportAt(where)(
+          'parts of the schema find the viewer in different ways. Pass the viewer option.',
+        );
+      const settings = renewed.get(before ?? earlier[0] ?? DEFAULT_SETTINGS) as Settings;
+      const protection = { guard, settings, owner, isRoot, usedInputs, results };
+      const resolve = unguarded(field.resolve, known?.resolve);
+      const subscribe = unguarded(field.subscribe, known?.subscribe);
+      const subscribes = type === schema.getSubscriptionType() || subscribe !== undefined;
+      bindings.set(where, {
+        guard,
+        generated: known?.generated ?? [],
+        settings,
+        owner,
+        usedInputs,
+        reads: resolve === known?.resolve?.inner ? known?.reads : undefined,
+        resolve: { inner: resolve, guarded: guardResolver(resolve, protection) },
+        subscribe: {
+          inner: subscribe,
+          guarded: subscribes
+            ? guardResolver(subscribe, { ...protection, results: undefined })
+            : undefined,
+        },
+      });
+    }
+  }
+  assertNoProblems(problems);
+
+  return mapSchema(schema, {
+    [MapperKind.OBJECT_FIELD](config, fieldName, typeName) {
+      const binding = bindings.get(`${typeName}.${fieldName}`);
+      if (!binding) return config;
+      const extensions = { ...config.extensions, ...bind(binding) };
+      return {
+        ...config,
+        extensions,
+        resolve: binding.resolve?.guarded,
+        subscribe: binding.subscribe?.guarded,
+      };
+    },
+  });
+}
+
+/** Takes our earlier guard off again, so that applying twice is the same as applying once. */
+function unguarded(
+  current: Resolver | undefined,
+  installed: Binding['resolve'],
+): Resolver | undefined {
+  return installed && current === installed.guarded ? installed.inner : current;
+}
+
+function checkNeeds(
+  { extensions }: GraphQLField<unknown, unknown>,
+  { map }: Owner,
+  report: Report,
+): void {
+  if (extensions.needs === undefined) return;
+  const names = toNames(extensions.needs);
+  if (!names) report(`needs: ${quote(extensions.needs)} is not a list of stored paths.`);
+  for (const name of names ?? []) {
+    if (resolveStoredPath(map, name) ?? map.nestedObjects.some((own) => own.storedPath === name))
+      continue;
+    report(
+      `needs: ${quote(name)} is not a stored path of ${map.label}. List the paths that the resolver reads.`,
+    );
+  }
+}

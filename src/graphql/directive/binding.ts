@@ -1,0 +1,69 @@
+import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql';
+import type { Field, FieldMap, Group } from '../../fields/FieldMap';
+import type { Guard } from '../../policy/guard';
+import type { Settings } from '../settings';
+import type { UsedInputs } from './InputGuards';
+
+export type Resolver = GraphQLFieldResolver<unknown, unknown, Record<string, unknown>>;
+
+/** What a generated object type stands for. */
+export interface Owner {
+  readonly map: FieldMap;
+  /** The model that `map` is of, or is a subdocument in. */
+  readonly top: FieldMap;
+  /** The rule on the type, which covers all its fields. */
+  readonly guard: Guard;
+}
+
+/** What a generated resolver reads, for the planner. */
+export type Reads =
+  | { readonly kind: 'value' | 'subdocument' | 'relation'; readonly field: Field }
+  | { readonly kind: 'group'; readonly group: Group };
+
+/** What we know about a field, an argument, an input field or an enum value. */
+export interface Binding {
+  /** All that is enforced here. */
+  readonly guard: Guard;
+  /** The gates that came from a model, and were printed here as directives. */
+  readonly generated: Guard;
+  readonly settings?: Settings;
+  readonly owner?: Owner;
+  /** Absent for a hand-written resolver. */
+  readonly reads?: Reads;
+  /** Each function as we installed it, and the one that it guards. */
+  readonly resolve?: { readonly guarded?: Resolver; readonly inner?: Resolver };
+  readonly subscribe?: { readonly guarded?: Resolver; readonly inner?: Resolver };
+  readonly usedInputs?: UsedInputs;
+}
+
+interface Extended {
+  readonly extensions?: Readonly<Record<string, unknown>> | null;
+}
+
+/**
+ * A binding lives in `extensions`, which every tool that rebuilds or merges a schema carries over.
+ * It is inside a function because those tools copy objects deeply, and functions not at all.
+ */
+export function bind(binding: Binding): { dtoLevel: () => Binding } {
+  return { dtoLevel: () => binding };
+}
+
+export function bindingOf(subject: Extended | undefined): Binding | undefined {
+  const get = subject?.extensions?.dtoLevel;
+  return typeof get === 'function' ? (get as () => Binding)() : undefined;
+}
+
+/** graphql-compose drops the extensions of enum values, so their type keeps them. */
+export function bindValues(values: Record<string, Extended>) {
+  return { dtoLevelOfValue: (name: string) => bindingOf(values[name]) };
+}
+
+export function bindingOfValue(type: Extended, name: string): Binding | undefined {
+  const get = type.extensions?.dtoLevelOfValue;
+  return typeof get === 'function' ? (get as (name: string) => Binding)(name) : undefined;
+}
+
+/** The settings of the running field: `applyDtoLevel` may have changed those it was made with. */
+export function settingsOf(info: GraphQLResolveInfo, original: Settings): Settings {
+  return bindingOf(info.parentType.getFields()[info.fieldName])?.settings ?? original;
+}

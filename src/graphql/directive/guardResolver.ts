@@ -1,0 +1,109 @@
+import {
+  defaultFieldResolver,
+  isNonNullType,
+  type FieldNode,
+  type GraphQLResolveInfo,
+} from 'graphql';
+import { hasConditions, type Guard } from '../../policy/guard';
+import { isObject, isThenable } from '../../policy/values';
+import { forbidden, rethrow } from '../errors';
+import { Request } from '../Request';
+import type { Settings } from '../settings';
+import type { Owner, Resolver } from './binding';
+import type { GuardedInput, UsedInputs } from './InputGuards';
+
+export interface Protection {
+  readonly guard: Guard;
+  readonly settings: Settings;
+  readonly owner?: Owner;
+  /** A field of Query, Mutation or Subscription. It has no row, and its denial is always an error. */
+  readonly isRoot?: boolean;
+  readonly usedInputs?: UsedInputs;
+  /** The guards of the enum values that the field can return. */
+  readonly results?: ReadonlyMap<unknown, Guard>;
+}
+
+/** The one check for every field, generated or hand-written. An unguarded field keeps its resolver. */
+export function guardResolver(
+  inner: Resolver | undefined,
+  protection: Protection,
+): Resolver | undefined {
+  const { guard, settings, owner, isRoot, usedInputs, results } = protection;
+  if (guard.length === 0 && !usedInputs && !results) return inner;
+  const resolve = inner ?? defaultFieldResolver;
+  const needsRow = !isRoot && (hasConditions(guard) || usedInputs !== undefined);
+
+  const deny = (info: GraphQLResolveInfo): null => {
+    if (settings.onDenied === 'null' && !isRoot && !isNonNullType(info.returnType)) return null;
+    throw forbidden(`You may not use ${info.parentType.name}.${info.fieldName}.`);
+  };
+
+  return (source, args, context, info) => {
+    let request: Request;
+    try {
+      request = Request.of(settings, context, info);
+      const { access } = request;
+      let row: object | undefined;
+      if (needsRow && isObject(source))
+        row = owner ? request.row(owner.map, source).subject : source;
+      if (!access.allows(guard, row)) return deny(info);
+      if (usedInputs) {
+        for (const input of inputsUsed(
+          request,
+          usedInputs,
+          info.fieldNodes[0] as FieldNode,
+          info,
+        )) {
+          if (!access.allows(input.guard, row)) throw deniedInput(input);
+        }
+      }
+    } catch (error) {
+      return rethrow(error);
+    }
+
+    const result: unknown = resolve(source, args, context, info);
+    if (!results) return result;
+    return whenSettled(result, (value) => {
+      const isAllowed = (own: unknown): boolean =>
+        Array.isArray(own) ? own.every(isAllowed) : request.access.allows(results.get(own) ?? []);
+      return isAllowed(value) ? value : deny(info);
+    });
+  };
+}
+
+export function inputsUsed(
+  request: Request,
+  usedInputs: UsedInputs,
+  node: FieldNode,
+  info: GraphQLResolveInfo,
+): GuardedInput[] {
+  return request.memo(usedInputs, node, () => usedInputs(node, info.variableValues));
+}
+
+export function deniedInput({ name }: GuardedInput): Error {
+  return forbidden(`You may not use ${name}.`);
+}
+
+/** Calls back with the result as nested arrays, once every promise in it is settled. */
+function whenSettled(result: unknown, then: (value: unknown) => unknown): unknown {
+  const settle = (value: unknown): unknown => {
+    // An executor reports an Error in a list for that item alone.
+    if (isThenable(value))
+      return value.then(settle, (error: unknown) =>
+        error instanceof Error ? error : new Error(String(error)),
+      );
+    if (isObject(value) && Symbol.asyncIterator in value)
+      return drain(value as AsyncIterable<unknown>).then(settle);
+    if (!isObject(value) || !(Symbol.iterator in value)) return value;
+    const items = Array.from(value as Iterable<unknown>, settle);
+    return items.some(isThenable) ? Promise.all(items) : items;
+  };
+  const settled = settle(result);
+  return isThenable(settled) ? settled.then(then) : then(settled);
+}
+
+async function drain(items: AsyncIterable<unknown>): Promise<unknown[]> {
+  const all = [];
+  for await (const item of items) all.push(item);
+  return all;
+}

@@ -1,0 +1,11 @@
+/** The SDL that declares `@dtoLevel`. Put it beside your own type definitions. */
+export const dtoLevelTypeDefs = `"""
+true, false, a level, a comparison such as ">= ADMIN", a condition's name, or a list of which any may match.
+"""
+scalar DtoRule
+
+"""
+Allows its subject only to viewers for whom show matches and hide does not.
+"""
+directive @dtoLevel(show: DtoRule, hide: DtoRule) repeatable on OBJECT | INTERFACE | FIELD_DEFINITION | ARGUMENT_DEFINITION | INPUT_FIELD_DEFINITION | ENUM_VALUE
+`;

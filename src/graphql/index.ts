@@ -1,0 +1,9 @@
+export { buildDtoSchema } from './buildDtoSchema';
+export { composeDto } from './composeDto';
+export { applyDtoLevel } from './directive/applyDtoLevel';
+export { dtoLevelTypeDefs } from './directive/typeDefs';
+
+export type { Limits } from '../store/limits';
+export type { BuildDtoSchemaOptions, DtoResolvers } from './buildDtoSchema';
+export type { ComposeDtoOptions, DtoTypeComposer } from './composeDto';
+export type { ApplyDtoLevelOptions } from './directive/applyDtoLevel';

@@ -1,0 +1,61 @@
+import type {
+  InputTypeComposer,
+  ObjectTypeComposerArgumentConfigMapDefinition,
+} from 'graphql-compose';
+import type { FieldMap } from '../../fields/FieldMap';
+import { badInput } from '../../policy/errors';
+import type { Guard } from '../../policy/guard';
+import type { Data } from '../../policy/values';
+import type { Search } from '../../store/reads';
+import type { Call } from '../selection/Call';
+import type { Settings } from '../settings';
+import type { Registry } from '../types/Registry';
+import type { SortType } from '../types/sortType';
+
+/** A model as its operations see it. Its input types are made when the first one asks. */
+export interface ServedModel {
+  readonly registry: Registry;
+  readonly settings: Settings;
+  readonly map: FieldMap;
+  /** Of its output type, which is an interface if it has subtypes. */
+  readonly typeName: string;
+  filter(): InputTypeComposer<unknown> | undefined;
+  sort(): SortType;
+}
+
+export interface Operation {
+  /** In SDL. */
+  readonly type: string;
+  readonly description: string;
+  readonly args: ObjectTypeComposerArgumentConfigMapDefinition;
+  /** Gates beyond the model's `access`. */
+  readonly guard?: Guard;
+  run(call: Call, args: Data): unknown;
+}
+
+/** Gives `undefined` where the model cannot have this operation. */
+export type OperationFactory = (model: ServedModel) => Operation | undefined;
+
+export function filterArgument(model: ServedModel): Operation['args'] {
+  const type = model.filter();
+  return type ? { filter: { type } } : {};
+}
+
+export function searchArguments(model: ServedModel): Operation['args'] {
+  const { type } = model.sort();
+  const description = 'The first value decides first. `_id` breaks the last tie.';
+  return {
+    ...filterArgument(model),
+    ...(type && { sort: { type: type.NonNull.List, description } }),
+  };
+}
+
+/** The arguments, with the sort's enum values looked up. */
+export function searchOf(model: ServedModel, args: Data): Search {
+  const sort = ((args.sort ?? []) as string[]).map((name) => {
+    const term = model.sort().terms.get(name);
+    if (!term) throw badInput('sort', 'sort holds a value that is no sort of this type.');
+    return term;
+  });
+  return { ...args, sort };
+}

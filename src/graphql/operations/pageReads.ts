@@ -1,0 +1,132 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import { cursorPage, numberedPage, type CursorPage, type NumberedPage } from '../../store/paging';
+import { idKeyOf } from '../../store/queryable';
+import { withGraphQLErrors } from '../errors';
+import { Call } from '../selection/Call';
+import { searchArguments, searchOf, type OperationFactory, type ServedModel } from './Operation';
+
+/** A property of a result that GraphQL's default resolver calls when, and only if, it is selected. */
+type Part = (args: unknown, context: unknown, info: GraphQLResolveInfo) => unknown;
+
+const part = (compute: () => unknown): Part => withGraphQLErrors(compute);
+
+/** Each alias of a page's rows counts towards `maxRows`. */
+function rowsPart(call: Call, load: () => Promise<unknown[]>): Part {
+  return withGraphQLErrors(async (_, context, info) =>
+    new Call(call.settings, context, info).emit(await load()),
+  );
+}
+
+/** Makes a type once. Another library's `PageInfo` or `PaginationInfo` with these fields is shared. */
+function objectType(
+  { registry }: ServedModel,
+  name: string,
+  what: string,
+  fields: Record<string, string>,
+): string {
+  const { composer } = registry;
+  return registry.once(`type ${name} ${what}`, () => {
+    const isShared =
+      name.endsWith('Info') &&
+      composer.has(name) &&
+      composer.isObjectType(name) &&
+      Object.keys(fields).every((key) => composer.getOTC(name).hasField(key));
+    return isShared
+      ? name
+      : composer.createObjectTC({ name: registry.claim(name, what), fields }).getTypeName();
+  });
+}
+
+export const pagination: OperationFactory = (model) => {
+  const { map, typeName } = model;
+  const info = objectType(model, 'PaginationInfo', 'numbered pages', {
+    currentPage: 'Int!',
+    perPage: 'Int!',
+    pageCount: 'Int',
+    itemCount: 'Int',
+    hasNextPage: 'Boolean',
+    hasPreviousPage: 'Boolean',
+  });
+  const type = objectType(model, `${typeName}Pagination`, `the numbered pages of ${map.label}`, {
+    items: `[${typeName}!]!`,
+    count: 'Int',
+    pageInfo: `${info}!`,
+  });
+  return {
+    type,
+    description: `A numbered page of the ${typeName} rows that match. Pages start at 1.`,
+    args: { ...searchArguments(model), page: 'Int', perPage: 'Int' },
+    run: (call, args) =>
+      presentNumbered(
+        call,
+        numberedPage(call.store(map), searchOf(model, args), call.needs(map, 'items')),
+      ),
+  };
+};
+
+function presentNumbered(call: Call, { page, perPage, rows, count, hasNextPage }: NumberedPage) {
+  return {
+    items: rowsPart(call, rows),
+    count: part(count),
+    pageInfo: {
+      currentPage: page,
+      perPage,
+      pageCount: part(async () => (perPage === 0 ? 0 : Math.ceil((await count()) / perPage))),
+      itemCount: part(count),
+      hasNextPage: part(hasNextPage),
+      hasPreviousPage: page > 1,
+    },
+  };
+}
+
+export const connection: OperationFactory = (model) => {
+  const { map, typeName } = model;
+  const id = idKeyOf(map);
+  if (!id) return undefined;
+  const info = objectType(model, 'PageInfo', 'connections', {
+    hasNextPage: 'Boolean!',
+    hasPreviousPage: 'Boolean!',
+    startCursor: 'String',
+    endCursor: 'String',
+  });
+  const what = `the connection of ${map.label}`;
+  const edge = objectType(model, `${typeName}Edge`, what, {
+    node: `${typeName}!`,
+    cursor: 'String!',
+  });
+  return {
+    type: objectType(model, `${typeName}Connection`, what, {
+      edges: `[${edge}!]!`,
+      count: 'Int',
+      pageInfo: `${info}!`,
+    }),
+    description: `A Relay connection of the ${typeName} rows that match.`,
+    args: {
+      ...searchArguments(model),
+      first: 'Int',
+      after: 'String',
+      last: 'Int',
+      before: 'String',
+    },
+    guard: id.guard,
+    run: (call, args) =>
+      presentConnection(
+        call,
+        cursorPage(call.store(map), searchOf(model, args), call.needs(map, 'edges', 'node')),
+      ),
+  };
+};
+
+function presentConnection(call: Call, { edges, count, hasNextPage, hasPreviousPage }: CursorPage) {
+  const cursorAt = (index: number) => part(async () => (await edges()).at(index)?.cursor());
+  return {
+    edges: rowsPart(call, edges),
+    count: part(count),
+    pageInfo: {
+      hasNextPage: part(hasNextPage),
+      hasPreviousPage: part(hasPreviousPage),
+      startCursor: cursorAt(0),
+      endCursor: cursorAt(-1),
+    },
+  };
+}

@@ -1,0 +1,61 @@
+import { idKeyOf } from '../../store/queryable';
+import * as reads from '../../store/reads';
+import { filterArgument, searchArguments, searchOf, type OperationFactory } from './Operation';
+
+export const findById: OperationFactory = ({ registry, map, typeName }) => {
+  const id = idKeyOf(map);
+  return (
+    id && {
+      type: typeName,
+      description: `The ${typeName} with this id, or null.`,
+      args: { _id: registry.type(`${registry.scalar(id.type.name)}!`) },
+      guard: id.guard,
+      run: async (call, { _id }) =>
+        call.emit(await reads.findById(call.store(map), _id, call.needs(map))),
+    }
+  );
+};
+
+export const findByIds: OperationFactory = ({ registry, map, typeName }) => {
+  const id = idKeyOf(map);
+  return (
+    id && {
+      type: `[${typeName}!]!`,
+      description: `The ${typeName} rows with these ids, in the same order. Those not found are left out.`,
+      args: { _ids: registry.type(`[${registry.scalar(id.type.name)}!]!`) },
+      guard: id.guard,
+      run: async (call, { _ids }) =>
+        call.emit(await reads.findByIds(call.store(map), _ids as unknown[], call.needs(map))),
+    }
+  );
+};
+
+export const findOne: OperationFactory = (model) => ({
+  type: model.typeName,
+  description: `The first ${model.typeName} that matches, or null.`,
+  args: searchArguments(model),
+  run: async (call, args) =>
+    call.emit(
+      await reads.findOne(call.store(model.map), searchOf(model, args), call.needs(model.map)),
+    ),
+});
+
+export const findMany: OperationFactory = (model) => ({
+  type: `[${model.typeName}!]!`,
+  description: `A page of the ${model.typeName} rows that match.`,
+  args: { ...searchArguments(model), skip: 'Int', limit: 'Int' },
+  run: async (call, args) =>
+    call.emit(
+      await reads.findMany(call.store(model.map), searchOf(model, args), call.needs(model.map)),
+    ),
+});
+
+export const count: OperationFactory = (model) => ({
+  type: 'Int',
+  description: `The number of ${model.typeName} rows that match.`,
+  args: filterArgument(model),
+  run(call, { filter }) {
+    const store = call.store(model.map);
+    return store.count({ where: reads.whereOf(store, filter) });
+  },
+});

@@ -1,0 +1,97 @@
+import { mapsWithin, variantsOf, type AnyModel, type FieldMap } from '../fields/FieldMap';
+import { fieldMapOf } from '../fields/fieldMapOf';
+import { isGraphQLName } from '../fields/publicNames';
+import { assertNoProblems, DefinitionError } from '../policy/errors';
+import type { ServedModel } from './operations/Operation';
+import type { Settings } from './settings';
+import { FilterTypes } from './types/FilterTypes';
+import { OutputTypes } from './types/OutputTypes';
+import { pascalCase, type Registry } from './types/Registry';
+import { isOffered } from './types/shapes';
+import { sortTypeOf } from './types/sortType';
+
+/** Adds the types of these models to a composer, and links them to those that it has. */
+export function serveModels(
+  registry: Registry,
+  models: readonly AnyModel[],
+  settings: Settings,
+): ServedModel[] {
+  const maps = compileAll(models);
+  const earlier = [...registry.onServe];
+  const bases = [...new Set(maps.map((map) => map.family?.base ?? map))].filter(
+    ({ model }) => !registry.modelTypes.has(model as AnyModel),
+  );
+  for (const model of models) registry.served.add(model);
+  for (const { model, label } of bases.flatMap(variantsOf))
+    registry.modelTypes.set(model as AnyModel, pascalCase(label));
+
+  const nameOf = ({ model }: FieldMap) => registry.modelTypes.get(model as AnyModel) as string;
+  for (const base of bases) {
+    new OutputTypes(registry, settings).addModel(base, [
+      nameOf(base),
+      ...variantsOf(base).slice(1).map(nameOf),
+    ]);
+  }
+  for (const relink of earlier) relink();
+  registry.assertValid();
+
+  return maps.map((map) => {
+    const typeName = nameOf(map);
+    const base = map.family?.base ?? map;
+    const filters = new FilterTypes(registry, map, (path) =>
+      base.byStoredPath.has(path) ? nameOf(base) : typeName,
+    );
+    return {
+      registry,
+      settings,
+      map,
+      typeName,
+      filter: () => registry.once(`filter ${typeName}`, () => filters.ofModel(typeName)),
+      sort: () => registry.once(`sort ${typeName}`, () => sortTypeOf(registry, map, typeName)),
+    };
+  });
+}
+
+/** Throws the problems of all models together. */
+function compileAll(models: readonly AnyModel[]): FieldMap[] {
+  const problems: string[] = [];
+  const maps = models.flatMap((model) => {
+    try {
+      const map = fieldMapOf(model);
+      problems.push(...problemsForGraphQL(map.family?.base ?? map));
+      return [map];
+    } catch (error) {
+      if (!(error instanceof DefinitionError)) throw error;
+      problems.push(...error.problems);
+      return [];
+    }
+  });
+  assertNoProblems(problems);
+  return maps;
+}
+
+function problemsForGraphQL(base: FieldMap): string[] {
+  const problems: string[] = [];
+  for (const top of variantsOf(base)) {
+    if (!isGraphQLName(pascalCase(top.label)))
+      problems.push(`${top.label}: the name has no valid GraphQL form. Rename the model.`);
+    const own =
+      top === base
+        ? [...mapsWithin(top)].filter((map) => !map.model || map === top)
+        : [...mapsWithin(top)];
+    for (const { label } of own.filter(
+      (map) => map.transform && !map.allowTransform && !top.allowTransform,
+    )) {
+      problems.push(
+        `${label}: the schema has a toJSON transform, which GraphQL does not run, so what it removes would show. ` +
+          'Give those paths rules, then set the plugin option allowTransform: true.',
+      );
+    }
+  }
+  if (!variantsOf(base).some(({ root }) => isOffered('', root))) {
+    problems.push(
+      `${base.label}: nobody can read any of its fields. Show one, or leave the model out.`,
+    );
+  }
+  return problems;
+}

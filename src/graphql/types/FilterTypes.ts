@@ -1,0 +1,122 @@
+import type { InputTypeComposer, InputTypeComposerFieldConfigMapDefinition } from 'graphql-compose';
+import { commonOf, type FieldMap, type Group, type ScalarType } from '../../fields/FieldMap';
+import { isGraphQLName } from '../../fields/publicNames';
+import type { Guard } from '../../policy/guard';
+import { operatorsOf } from '../../store/operators';
+import { hasQueryable, queryableOf, type FilterShape } from '../../store/queryable';
+import { LOGICAL_KEYS } from '../../store/translateFilter';
+import { bind } from '../directive/binding';
+import { toDirectives } from '../directive/directives';
+import { enumType, enumValuesOf } from './leafTypes';
+import { pascalCase, type Registry } from './Registry';
+import { isRecursive } from './shapes';
+
+/** The directives and the binding of a generated argument, input field or enum value. */
+export function guardedBy(guard: Guard) {
+  return guard.length === 0
+    ? {}
+    : { directives: toDirectives(guard), extensions: bind({ guard, generated: guard }) };
+}
+
+/** Makes the filter types of one model. */
+export class FilterTypes {
+  private readonly recursive = new Map<FieldMap, InputTypeComposer<unknown>>();
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly top: FieldMap,
+    /** The name of the type whose enums a field uses: a subtype shares those of its base. */
+    private readonly enumPrefix: (storedPath: string) => string,
+  ) {}
+
+  /** Gives `undefined` when nothing can be filtered. */
+  ofModel(name: string): InputTypeComposer<unknown> | undefined {
+    const map = commonOf(this.top);
+    return hasQueryable(map.root, map, this.top) ? this.ofGroup(name, map.root, map) : undefined;
+  }
+
+  private ofGroup(
+    name: string,
+    group: Group,
+    map: FieldMap,
+    enums?: string,
+  ): InputTypeComposer<unknown> {
+    const { registry, top } = this;
+    const isRoot = group === map.root;
+    const known = isRoot ? this.recursive.get(map) : undefined;
+    if (known) return known;
+    const what = `the filter on ${[map.label, group.publicPath].filter(Boolean).join('.')}`;
+    const type = registry.composer.createInputTC({
+      name: registry.claim(`${name}Filter`, what),
+      fields: {},
+    });
+    if (isRoot && !map.model && isRecursive(map.family?.base ?? map)) this.recursive.set(map, type);
+
+    for (const [key, member] of group.members) {
+      if (!isGraphQLName(key)) continue;
+      const own = name + pascalCase(key);
+      const inner = enums && enums + pascalCase(key);
+      if (member.kind === 'group') {
+        if (hasQueryable(member, map, top))
+          type.setField(key, {
+            type: this.ofGroup(own, member, map, inner),
+            ...guardedBy(member.read),
+          });
+        continue;
+      }
+      const queryable = queryableOf(member, map, top);
+      if (!queryable) continue;
+      const { shape, guard } = queryable;
+      const enumName =
+        inner ??
+        this.enumPrefix(member.storedPath) + member.publicPath.split('.').map(pascalCase).join('');
+      if ('map' in shape && !hasQueryable(shape.map.root, shape.map, top)) continue;
+      if (isRoot && LOGICAL_KEYS.includes(key)) {
+        registry.report(
+          `${map.label}.${member.storedPath}: filters use the name ${key} themselves. Give the path another key.`,
+        );
+      }
+      const fieldType =
+        'map' in shape
+          ? this.ofGroup(own, shape.map.root, shape.map, enumName)
+          : this.ofLeaf(enumName, shape, `the path ${map.label}.${member.storedPath}`);
+      type.setField(key, { type: fieldType, ...guardedBy(guard) });
+    }
+    if (isRoot) type.addFields({ AND: type.NonNull.List, OR: type.NonNull.List, NOT: type });
+    return type;
+  }
+
+  private ofLeaf(
+    name: string,
+    { kind, type }: FilterShape & { type: ScalarType },
+    what: string,
+  ): InputTypeComposer<unknown> {
+    const { registry } = this;
+    const values = kind === 'entries' ? undefined : enumValuesOf(type);
+    const value = values ? enumType(registry, name, what, values) : registry.scalar(type.name);
+    const prefix = values ? value : `Dto${value.replace(/^Dto/, '')}`;
+    const shared = (suffix: string, fields: () => InputTypeComposerFieldConfigMapDefinition) =>
+      registry.once(`input ${prefix}${suffix}`, () =>
+        registry.composer.createInputTC({
+          name: registry.claim(prefix + suffix, `the operators on ${value}`),
+          fields: fields(),
+        }),
+      );
+    const operators = () =>
+      Object.fromEntries(
+        operatorsOf(values ? 'Boolean' : type.name).map((operator) => {
+          if (operator === 'exists') return [operator, 'Boolean'];
+          return [
+            operator,
+            operator === 'in' || operator === 'nin'
+              ? registry.type(`[${value}!]`)
+              : registry.type(value),
+          ];
+        }),
+      );
+    if (kind === 'entries')
+      return shared('EntryFilter', () => ({ key: 'String!', ...operators() }));
+    const plain = shared('Filter', operators);
+    return type.enumerator ? shared('EnumeratorFilter', () => ({ id: plain })) : plain;
+  }
+}

@@ -1,0 +1,66 @@
+import { isIdType } from '../../fields/compileField';
+import type { ScalarType, ValueType } from '../../fields/FieldMap';
+import { isGraphQLName } from '../../fields/publicNames';
+import type { Registry } from './Registry';
+
+/** Whether GraphQL can select inside this value. If not, it is one leaf, perhaps of type JSON. */
+export function holdsSubdocuments(type: ValueType): boolean {
+  if (type.get) return false;
+  return type.kind === 'subdocument' || (type.kind === 'list' && holdsSubdocuments(type.element));
+}
+
+/** Mongoose's `enum`, if GraphQL can name every value. */
+export function enumValuesOf(type: ScalarType): readonly string[] | undefined {
+  const isName = (value: string) =>
+    isGraphQLName(value) && !['true', 'false', 'null'].includes(value);
+  return !type.get && !type.enumerator && !type.ref && type.enum?.every(isName)
+    ? type.enum
+    : undefined;
+}
+
+/** The enum of these values under this name. Output, filter and input types share it. */
+export function enumType(
+  registry: Registry,
+  name: string,
+  what: string,
+  values: readonly string[],
+): string {
+  return registry.once(`enum ${name} ${values.join()}`, () =>
+    registry.composer
+      .createEnumTC({
+        name: registry.claim(name, what),
+        values: Object.fromEntries(values.map((value) => [value, { value }])),
+      })
+      .getTypeName(),
+  );
+}
+
+/** The output type of a leaf, in SDL. `name` is for the enum or enumerator that it may need. */
+export function leafType(registry: Registry, type: ValueType, name: string, what: string): string {
+  if (type.kind === 'list' && !type.get) return `[${leafType(registry, type.element, name, what)}]`;
+  if (type.kind !== 'scalar') return registry.scalar('Mixed');
+  const values = enumValuesOf(type);
+  if (values) return enumType(registry, name, what, values);
+  // A getter may return anything. On text and ids, it is taken to return text.
+  const scalar = registry.scalar(
+    !type.get || type.name === 'String' || isIdType(type.name) ? type.name : 'Mixed',
+  );
+  if (!type.enumerator) return scalar;
+  return registry.composer
+    .createObjectTC({
+      name: registry.claim(name, what),
+      fields: {
+        id: {
+          type: registry.type(`${scalar}!`),
+          description: `One of: ${type.enumerator.join(', ')}.`,
+        },
+      },
+    })
+    .getTypeName();
+}
+
+/** The type without its enum, for a path whose subtypes allow different values. */
+export function withoutEnum(type: ValueType): ValueType {
+  if (type.kind === 'list') return { ...type, element: withoutEnum(type.element) };
+  return type.kind === 'scalar' ? { ...type, enum: undefined } : type;
+}

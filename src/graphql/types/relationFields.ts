@@ -1,0 +1,146 @@
+import {
+  innermost,
+  type AnyModel,
+  type FieldMap,
+  type ReverseType,
+  type Target,
+  type ValueType,
+} from '../../fields/FieldMap';
+import { fieldMapOf, subtypeFor } from '../../fields/fieldMapOf';
+import { dataOf, isDocument, modelOf } from '../../fields/mongooseInternals';
+import { originOf } from '../../fields/origins';
+import { candidatesOf, findRefPath, idGuardOf, joinGuardOf } from '../../fields/relations';
+import { hasConditions, onEveryRow, type Guard } from '../../policy/guard';
+import type { Scopes } from '../../store/Needs';
+import type { Reads, Resolver } from '../directive/binding';
+import { valueResolver, type FieldSite } from './fieldResolvers';
+import type { Registry } from './Registry';
+import { refResolver, reverseResolver } from './relationResolvers';
+
+/** A generated field, before its guard is put on. */
+export interface FieldDraft {
+  /** In SDL. */
+  readonly type: string;
+  readonly resolve: Resolver;
+  readonly reads: Reads;
+  readonly args?: Record<string, { type: string; description: string }>;
+  /** Gates beyond the field's own. */
+  readonly guard?: Guard;
+}
+
+/** The target of a ref, alone or in lists, or of a populate virtual. */
+export function targetOfType(type: ValueType): Target | undefined {
+  if (type.kind === 'list') return type.get ? undefined : targetOfType(type.element);
+  if (type.kind === 'reverse') return type.target;
+  return type.kind === 'scalar' ? type.ref : undefined;
+}
+
+/**
+ * A relation to the models that the schema serves now. With none, a ref is its id and a populate
+ * virtual has no field. `name` is for the union that a `refPath` needs.
+ */
+export function relationField(
+  registry: Registry,
+  site: FieldSite,
+  scopes: Scopes,
+  name: string,
+): FieldDraft | undefined {
+  const { field, owner } = site;
+  const target = targetOfType(field.type) as Target;
+  const found = target.by === 'refPath' ? findRefPath(scopes, target.path) : undefined;
+  const named =
+    target.by === 'ref'
+      ? [target.model() ?? []].flat()
+      : found
+        ? candidatesOf(found.field, owner.top.model)
+        : [];
+  const served = named.filter((model) => registry.isServed(model, fieldMapOf));
+  if (field.type.kind === 'reverse') return reverseField(registry, site, field.type, served[0]);
+
+  const inLists = (type: ValueType, inner: string, mark: string): string =>
+    type.kind === 'list' ? `[${inLists(type.element, inner, mark)}${mark}]` : inner;
+  const [first] = served;
+  if (!first) {
+    const id = innermost(field.type);
+    return {
+      type: inLists(field.type, registry.scalar(id.kind === 'scalar' ? id.name : 'Mixed'), ''),
+      resolve: valueResolver(site),
+      reads: { kind: 'value', field },
+      // Conditions on the id are left to the resolver, which has the id to test.
+      guard:
+        target.by === 'ref'
+          ? onEveryRow(named.flatMap(idGuardOf).filter((gate) => !hasConditions([gate])))
+          : [],
+    };
+  }
+  return {
+    type: inLists(
+      field.type,
+      target.by === 'ref' ? typeNameOf(registry, first) : unionOf(registry, name, served),
+      '!',
+    ),
+    resolve: refResolver(site, served),
+    reads: { kind: 'relation', field },
+    guard: found?.field.read,
+  };
+}
+
+function reverseField(
+  registry: Registry,
+  site: FieldSite,
+  type: ReverseType,
+  model: AnyModel | undefined,
+): FieldDraft | undefined {
+  const { field, owner } = site;
+  const refuse = (problem: string) => {
+    registry.report(
+      `${owner.map.label}.${field.storedPath}: ${problem} Change it, or take the virtual out of GraphQL with hide: true.`,
+    );
+    return undefined;
+  };
+  if (!type.join || type.target.by !== 'ref') {
+    return refuse(
+      'GraphQL must know which paths a populate virtual reads, so it cannot use a function, a refPath, skip or $expr.',
+    );
+  }
+  if (!model) return undefined;
+  const target = fieldMapOf(model);
+  const guard = joinGuardOf(type.join, owner.map, target);
+  if (!guard) return refuse('it joins, matches or sorts on a path that its schema lacks.');
+  const row = typeNameOf(registry, model);
+  return {
+    type: { one: row, many: `[${row}!]`, count: 'Int' }[type.result],
+    args:
+      type.result === 'many'
+        ? { limit: { type: 'Int', description: 'Rows for each parent.' } }
+        : undefined,
+    resolve: reverseResolver(site, type, type.join, target),
+    reads: { kind: 'relation', field },
+    guard,
+  };
+}
+
+function typeNameOf(registry: Registry, model: AnyModel): string {
+  return registry.modelTypes.get(model) as string;
+}
+
+function unionOf(registry: Registry, name: string, models: readonly AnyModel[]): string {
+  const union = registry.once(`union ${name}`, () =>
+    registry.composer.createUnionTC(registry.claim(name, `the models of ${name}`)),
+  );
+  const objectName = (map: FieldMap) =>
+    typeNameOf(registry, map.model as AnyModel) + (map.family?.base === map ? 'Base' : '');
+  const maps = models
+    .map(fieldMapOf)
+    .flatMap((map) => (map.family?.base === map ? [map, ...map.family.subtypes] : [map]));
+  union.setTypes(
+    [...new Set(maps.map(objectName))].map((own) => () => registry.composer.getOTC(own)),
+  );
+  union.setResolveType((source: object) => {
+    const model = isDocument(source) ? modelOf(source) : originOf(source)?.model;
+    if (!model) return undefined;
+    const map = fieldMapOf(model);
+    return objectName((map.family && subtypeFor(map, dataOf(source)[map.family.key])) ?? map);
+  });
+  return union.getTypeName();
+}

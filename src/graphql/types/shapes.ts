@@ -1,0 +1,77 @@
+import {
+  innermost,
+  mapsWithin,
+  subdocumentsOf,
+  variantsOf,
+  type Field,
+  type FieldMap,
+  type Group,
+  type ValueType,
+} from '../../fields/FieldMap';
+import { isClosedToAll, isSameGate, type Guard } from '../../policy/guard';
+import { holdsSubdocuments } from './leafTypes';
+
+export type Member = Field | Group;
+
+/** GraphQL keeps names that start with `__` for itself, so such a field needs a key. */
+export function isReservedName(name: string): boolean {
+  return name.startsWith('__');
+}
+
+/** Whether anybody can read anything of a member. */
+export function isOffered(name: string, member: Member, above: readonly FieldMap[] = []): boolean {
+  if (isReservedName(name) || isClosedToAll(member.read)) return false;
+  if (member.kind === 'group')
+    return [...member.members].some(([own, inner]) => isOffered(own, inner, above));
+  const type = innermost(member.type);
+  if (type.kind !== 'subdocument' || !holdsSubdocuments(member.type)) return true;
+  return (
+    !above.includes(type.map) &&
+    variantsOf(type.map).some(({ root }) => isOffered('', root, [...above, type.map]))
+  );
+}
+
+/** Whether a subdocument's schema can contain itself. */
+export function isRecursive(map: FieldMap): boolean {
+  return [...mapsWithin(map)].some(({ fields }) =>
+    fields.some(({ type }) => subdocumentsOf(type).includes(map)),
+  );
+}
+
+/** Whether one GraphQL type can serve both. */
+export function isSameMember(a: Member, b: Member | undefined): boolean {
+  if (!b || !isSameGuard(a.read, b.read)) return false;
+  if (a.kind === 'field' || b.kind === 'field') {
+    return (
+      a.kind === 'field' &&
+      b.kind === 'field' &&
+      a.required === b.required &&
+      a.needsDocument === b.needsDocument &&
+      isSameType(a.type, b.type)
+    );
+  }
+  return (
+    a.members.size === b.members.size &&
+    [...a.members].every(([name, own]) => isSameMember(own, b.members.get(name)))
+  );
+}
+
+export function isSameType(a: ValueType, b: ValueType): boolean {
+  if (a.kind !== b.kind || !a.get !== !b.get) return false;
+  if (a.kind === 'list') return isSameType(a.element, (b as typeof a).element);
+  if (a.kind === 'subdocument') return a.map === (b as typeof a).map;
+  const facts = (type: ValueType) => {
+    const target =
+      type.kind === 'reverse' ? type.target : type.kind === 'scalar' ? type.ref : undefined;
+    const to =
+      target?.by === 'ref' ? target.model()?.modelName : target?.by === 'refPath' && target.path;
+    return JSON.stringify(
+      type.kind === 'scalar' ? [type.name, type.enum, !type.enumerator, to] : [to],
+    );
+  };
+  return facts(a) === facts(b);
+}
+
+function isSameGuard(a: Guard, b: Guard): boolean {
+  return a.length === b.length && a.every((gate) => b.some((other) => isSameGate(gate, other)));
+}

@@ -1,0 +1,139 @@
+import {
+  ancestorsOf,
+  innermost,
+  isWithin,
+  joinPath,
+  mapsWithin,
+  subdocumentsOf,
+  variantsOf,
+  type Field,
+  type FieldMap,
+} from '../fields/FieldMap';
+import { findRefPath } from '../fields/relations';
+import type { Access } from '../policy/Access';
+import type { Guard } from '../policy/guard';
+import { pathsOf } from '../policy/rowFilter';
+
+/** A schema that encloses a field, with the stored path to it. Lists of them go inside out. */
+export interface Scope {
+  readonly map: FieldMap;
+  readonly prefix: string;
+}
+
+export type Scopes = readonly [Scope, ...Scope[]];
+
+/** No row has this path. Asking for it inside a subdocument shows only whether that exists. */
+const NOTHING = '__none';
+/** MongoDB refuses a projection that is nested much deeper. */
+const MAX_SEGMENTS = 50;
+
+/** The stored paths that a query must fetch for one viewer. */
+export class Needs {
+  private readonly paths = new Set<string>();
+  private wholeRow: boolean;
+
+  constructor(
+    readonly map: FieldMap,
+    private readonly access: Access,
+  ) {
+    this.wholeRow = map.hasInitHooks;
+    this.enter({ map, prefix: '' });
+  }
+
+  /** All that `Model.find()` loads, for code that has not said what it reads. */
+  addRow(): void {
+    this.wholeRow = true;
+  }
+
+  addPath(path: string): void {
+    // In a projection, a numeric segment is a key and never a list index.
+    const segments = path.split('.').slice(0, MAX_SEGMENTS);
+    const index = segments.findIndex((segment, at) => at > 0 && /^\d+$/.test(segment));
+    this.paths.add((index < 0 ? segments : segments.slice(0, index)).join('.'));
+  }
+
+  /** The paths that the guard's conditions test. */
+  addGuard(guard: Guard): void {
+    for (const path of this.access.filtersOf(guard).flatMap(pathsOf)) this.addPath(path);
+  }
+
+  /** What it takes to know that a row or subdocument exists, and of which subtype it is. */
+  enter({ map, prefix }: Scope): void {
+    if (map.family) this.addPath(joinPath(prefix, map.family.key));
+    else if (prefix) this.addPath(joinPath(prefix, NOTHING));
+  }
+
+  /** A field's whole value, if the viewer can read it on any row. */
+  addField(field: Field, scopes: Scopes): void {
+    if (!this.access.allowsSomeRow(field.read)) return;
+    if (!field.isVirtual) this.addPath(joinPath(scopes[0].prefix, field.storedPath));
+    this.addSupport(field, scopes);
+    const prefix = joinPath(scopes[0].prefix, field.storedPath);
+    for (const map of subdocumentsOf(field.type).flatMap((inner) => [...mapsWithin(inner)])) {
+      if (map.transform) this.addRow();
+      for (const inner of map.fields.filter(({ read }) => this.access.allowsSomeRow(read))) {
+        this.addSupport(inner, [{ map, prefix }, ...scopes], true);
+      }
+    }
+  }
+
+  /** What a field's rule, getter, default or ref reads besides the field itself. */
+  addSupport(field: Field, scopes: Scopes, hasSiblings = false): void {
+    this.addGuard(field.read);
+    if (field.needs === 'row') this.addRow();
+    else if (!hasSiblings)
+      for (const path of field.needs) this.addPath(joinPath(scopes[0].prefix, path));
+    const type = innermost(field.type);
+    const found =
+      type.kind === 'scalar' && type.ref?.by === 'refPath' && findRefPath(scopes, type.ref.path);
+    if (!found) return;
+    this.addGuard(found.field.read);
+    if (!hasSiblings || found.scope !== scopes[0])
+      this.addPath(joinPath(found.scope.prefix, found.field.storedPath));
+  }
+
+  /** `extra` are paths that only this query needs, such as those of a cursor. */
+  projection(extra: readonly string[] = []): Record<string, 0 | 1> {
+    const all = new Set([...this.paths, ...extra]);
+    if (this.wholeRow) {
+      const isNeeded = (path: string) =>
+        [...all].some((own) => isWithin(own, path) || isWithin(path, own));
+      return flags(
+        outermost(new Set(deselectedPaths(this.map).filter((path) => !isNeeded(path)))),
+        0,
+      );
+    }
+    const holders = new Set(
+      [...all].filter((path) => !path.endsWith(NOTHING)).flatMap(ancestorsOf),
+    );
+    const paths = outermost(all).filter(
+      (path) => !path.endsWith(`.${NOTHING}`) || !holders.has(path.slice(0, -NOTHING.length - 1)),
+    );
+    const id = this.map.byStoredPath.get('_id');
+    const wantsId = paths.some((path) => isWithin(path, '_id'));
+    if (wantsId) return flags(paths, 1);
+    if (!id || this.access.allowsSomeRow(id.read)) return flags(['_id', ...paths], 1);
+    return { ...flags(paths.length > 0 ? paths : [NOTHING], 1), _id: 0 };
+  }
+}
+
+/** MongoDB refuses a projection that has both a path and its parent. */
+function outermost(paths: Set<string>): string[] {
+  return [...paths].filter((path) => !ancestorsOf(path).some((parent) => paths.has(parent)));
+}
+
+function flags(paths: string[], flag: 0 | 1): Record<string, 0 | 1> {
+  return Object.fromEntries(paths.map((path) => [path, flag]));
+}
+
+function deselectedPaths(map: FieldMap, above: readonly FieldMap[] = []): string[] {
+  if (above.includes(map)) return [];
+  return variantsOf(map)
+    .flatMap(({ fields }) => fields)
+    .flatMap(({ loadedByDefault, storedPath, type }) => {
+      if (!loadedByDefault) return [storedPath];
+      const inner = type.kind === 'list' ? type.element : type;
+      if (inner.kind !== 'subdocument') return [];
+      return deselectedPaths(inner.map, [...above, map]).map((path) => joinPath(storedPath, path));
+    });
+}

@@ -1,0 +1,108 @@
+import type { Model, Query } from 'mongoose';
+import type { AnyModel, FieldMap } from '../fields/FieldMap';
+import { fieldMapOf } from '../fields/fieldMapOf';
+import { copyData } from '../fields/hydrate';
+import { rememberOrigin } from '../fields/origins';
+import { allOf, rowScope, toFilter, type Rows } from '../fields/rowScope';
+import { sealFilter } from '../fields/sealFilter';
+import type { Access } from '../policy/Access';
+import { DefinitionError } from '../policy/errors';
+import type { Data } from '../policy/values';
+import type { Budget } from './Budget';
+import { safeError } from './databaseErrors';
+import type { Limits } from './limits';
+import type { Order } from './order';
+
+export interface Find {
+  /** Already cast. */
+  readonly where: Rows;
+  /** A filter from the schema, for Mongoose to cast. */
+  readonly match?: Data;
+  readonly projection: Data;
+  readonly order?: Order;
+  readonly skip?: number;
+}
+
+/** One model's rows as one viewer reaches them. Every query here is inside the row scope. */
+export class Store {
+  readonly model: Model<Data>;
+
+  constructor(
+    readonly map: FieldMap,
+    readonly access: Access,
+    readonly limits: Limits,
+    readonly budget: Budget,
+  ) {
+    this.model = map.model as Model<Data>;
+    if (fieldMapOf(this.model).family?.subtypes.length !== map.family?.subtypes.length) {
+      throw new DefinitionError([
+        `${map.label}: a discriminator was added after the GraphQL schema was built. Add it before.`,
+      ]);
+    }
+  }
+
+  async find(find: Find & { limit: number }): Promise<Data[]> {
+    // To MongoDB, a limit of 0 means no limit.
+    if (find.limit === 0) return [];
+    const rows = await this.run(find, (filter) =>
+      this.shape(this.model.find(filter), find).limit(find.limit),
+    );
+    return (rows ?? []) as Data[];
+  }
+
+  async findOne(find: Find): Promise<Data | undefined> {
+    const row = await this.run(find, (filter) => this.shape(this.model.findOne(filter), find));
+    return (row ?? undefined) as Data | undefined;
+  }
+
+  async count(find: Pick<Find, 'where' | 'match'>): Promise<number> {
+    return ((await this.run(find, (filter) => this.model.countDocuments(filter))) ?? 0) as number;
+  }
+
+  /** Rows stay lean, unless an init hook must see them. */
+  present(row: Data, projection: Data): object {
+    const hasProjection = Object.keys(projection).length > 0;
+    return this.map.hasInitHooks
+      ? this.map.hydrate(row, hasProjection ? projection : undefined)
+      : row;
+  }
+
+  private shape(
+    query: Query<unknown, unknown>,
+    { projection, order, skip }: Find,
+  ): Query<unknown, unknown> {
+    // Our projection already accounts for `select`, which would add paths that are not readable.
+    query
+      .select({ ...projection } as Record<string, number>)
+      .schemaLevelProjections(false)
+      .lean();
+    if (order) query.sort(Object.fromEntries(order));
+    return skip ? query.skip(skip) : query;
+  }
+
+  private async run(
+    { where, match }: Pick<Find, 'where' | 'match'>,
+    build: (filter: Data) => Query<unknown, unknown>,
+  ): Promise<unknown> {
+    const rows = allOf([rowScope(this.map, this.access, 'read'), where]);
+    if (rows === false) return undefined;
+    return this.budget.run(this.limits, async () => {
+      const filter = sealFilter(this.model, toFilter(rows));
+      const query = build(match ? { $and: [filter, trustMatch(this.model, match)] } : filter);
+      try {
+        const result = await query.maxTimeMS(this.limits.maxTimeMS).exec();
+        rememberOrigin(query, result);
+        return result;
+      } catch (error) {
+        throw safeError(error, this.model, this.limits);
+      }
+    });
+  }
+}
+
+function trustMatch(model: AnyModel, match: Data): Data {
+  const cast = new model.base.Query()
+    .setOptions({ strictQuery: false })
+    .cast(model, copyData(match)) as Data;
+  return sealFilter(model, cast);
+}

@@ -1,0 +1,25 @@
+import type { AnyModel } from '../fields/FieldMap';
+import { DtoError } from '../policy/errors';
+import { isObject } from '../policy/values';
+import { exceeded, type Limits } from './limits';
+
+const MAX_TIME_EXPIRED = 50;
+
+/** A failure that is no fault of the client's. Only `cause`, for the server's log, says more. */
+export class InternalError extends DtoError {
+  constructor(message: string, cause: unknown) {
+    super('INTERNAL_SERVER_ERROR', message);
+    Object.defineProperty(this, 'cause', { value: cause });
+  }
+}
+
+/** Hides the text of Mongoose and MongoDB, which holds stored paths and values. Others' errors pass. */
+export function safeError(error: unknown, model: AnyModel, limits: Limits): unknown {
+  if (!isObject(error)) return error;
+  const isDatabaseError =
+    error instanceof model.base.Error || /^(Mongo|BSON|PoolCleared)/.test(String(error.name));
+  if (!isDatabaseError) return error;
+  if ((error as { code?: unknown }).code === MAX_TIME_EXPIRED)
+    return exceeded(limits, 'maxTimeMS', 'The time of a database query');
+  return new InternalError('The database could not complete the request.', error);
+}

@@ -1,0 +1,67 @@
+import { LimitExceededError, quote, reportUnknownKeys, type Report } from '../policy/errors';
+import { isPlainObject } from '../policy/values';
+
+export interface Limits {
+  /** Rows in a page when the client gives no size. */
+  defaultPageSize: number;
+  /** Rows in a page, and in one bulk write. */
+  maxPageSize: number;
+  /** How deep `AND`, `OR`, `NOT` and subdocuments may nest in a filter. */
+  maxFilterDepth: number;
+  /** Comparisons and branches in a filter. */
+  maxFilterTerms: number;
+  /** Values in one list argument. */
+  maxListLength: number;
+  /** Relations inside one another. */
+  maxDepth: number;
+  /** Rows in one response. */
+  maxRows: number;
+  /** Time for one database query. */
+  maxTimeMS: number;
+}
+
+const DEFAULTS: Readonly<Limits> = {
+  defaultPageSize: 100,
+  maxPageSize: 1_000,
+  maxFilterDepth: 10,
+  maxFilterTerms: 200,
+  maxListLength: 1_000,
+  maxDepth: 10,
+  maxRows: 100_000,
+  maxTimeMS: 10_000,
+};
+
+export function parseLimits(given: unknown, report: Report): Limits {
+  const limits = { ...DEFAULTS };
+  if (given === undefined) return limits;
+  if (!isPlainObject(given)) {
+    report(`${quote(given)} is not an object.`);
+    return limits;
+  }
+  reportUnknownKeys(given, Object.keys(DEFAULTS), report);
+  for (const [name, value] of Object.entries(given)) {
+    const least = name === 'maxDepth' ? 0 : 1;
+    if (Number.isSafeInteger(value) && (value as number) >= least)
+      limits[name as keyof Limits] = value as number;
+    else report(`${name}: ${quote(value)} is not a whole number of at least ${least}.`);
+  }
+  if (!('defaultPageSize' in given)) {
+    limits.defaultPageSize = Math.min(limits.defaultPageSize, limits.maxPageSize);
+  } else if (limits.defaultPageSize > limits.maxPageSize) {
+    report('defaultPageSize is over maxPageSize. Raise maxPageSize too.');
+  }
+  return limits;
+}
+
+export function exceeded(limits: Limits, name: keyof Limits, what: string): LimitExceededError {
+  return new LimitExceededError(name, `${what} is over the limit ${name} of ${limits[name]}.`);
+}
+
+export function assertWithin(
+  limits: Limits,
+  name: keyof Limits,
+  amount: number,
+  what: string,
+): void {
+  if (amount > limits[name]) throw exceeded(limits, name, what);
+}

@@ -1,0 +1,105 @@
+import type { ScalarName, ScalarType } from '../fields/FieldMap';
+import { parseScalar, Refusal } from '../fields/parseScalar';
+import { allOf, noneOf, type Rows } from '../fields/rowScope';
+import { tryCast } from '../fields/scalars';
+import { badInput } from '../policy/errors';
+import { isList, type Data } from '../policy/values';
+import { assertWithin, type Limits } from './limits';
+
+const EQUALITY = ['eq', 'ne', 'in', 'nin', 'exists'];
+const ORDERED = [...EQUALITY, 'gt', 'gte', 'lt', 'lte'];
+const PATTERNS: Record<string, (literal: string) => string> = {
+  contains: (literal) => literal,
+  startsWith: (literal) => `^${literal}`,
+  // `$` would also match before a final newline.
+  endsWith: (literal) => `${literal}\\z`,
+};
+/** MongoDB refuses a pattern of 32 KB, and a character may take four bytes. */
+const MAX_TEXT_LENGTH = 4_000;
+
+export function operatorsOf(name: ScalarName): readonly string[] {
+  if (name === 'String') return [...ORDERED, ...Object.keys(PATTERNS)];
+  return ['Boolean', 'Buffer', 'UUID', 'Mixed'].includes(name) ? EQUALITY : ORDERED;
+}
+
+export interface Operand {
+  readonly type: ScalarType;
+  readonly storedPath: string;
+  readonly publicPath: string;
+  /** The path holds a list of such values. */
+  readonly isList: boolean;
+}
+
+/** Turns a client's value into a stored one. It can only ever be data. */
+export function castOperand(type: ScalarType, value: unknown, publicPath: string): unknown {
+  try {
+    const cast = tryCast({ cast: type.castForQuery }, parseScalar(type.name, value));
+    if (cast == null) throw new Refusal('is not a valid value');
+    return cast;
+  } catch (error) {
+    throw error instanceof Refusal
+      ? badInput(publicPath, `${publicPath} ${error.message}.`)
+      : error;
+  }
+}
+
+/** The rows whose value meets all the operators. In a list, one element must meet them together. */
+export function translateOperators(operand: Operand, operators: Data, limits: Limits): Rows {
+  const { type, storedPath, publicPath } = operand;
+  const at = (test: unknown): Data => ({ [storedPath]: test });
+  const value = (given: unknown) => castOperand(type, given, publicPath);
+  const positive: Data = {};
+  const patterns: string[] = [];
+  const parts: Rows[] = [];
+
+  for (const [name, given] of Object.entries(operators)) {
+    if (given === undefined) continue;
+    const refuse = (reason: string) => badInput(publicPath, `${publicPath}: ${name} ${reason}.`);
+    if (!operatorsOf(type.name).includes(name)) throw refuse('is not an operator of this field');
+    if (given === null && name !== 'eq' && name !== 'ne') throw refuse('cannot be null');
+
+    if (name === 'exists' || given === null) {
+      if (given !== null && typeof given !== 'boolean') throw refuse('must be true or false');
+      const hasValue = operand.isList
+        ? { [`${storedPath}.0`]: { $exists: true } }
+        : at({ $ne: null });
+      const isMissing = operand.isList ? noneOf(hasValue) : at({ $eq: null });
+      parts.push((given ?? name === 'ne') ? hasValue : isMissing);
+    } else if (name === 'in' || name === 'nin') {
+      if (!isList(given)) throw refuse('must be a list');
+      assertWithin(
+        limits,
+        'maxListLength',
+        given.length,
+        `The length of the list for ${publicPath}`,
+      );
+      if (name === 'in') positive.$in = given.map(value);
+      else parts.push(at({ $nin: given.map(value) }));
+    } else if (name === 'ne') {
+      parts.push(at({ $ne: value(given) }));
+    } else if (PATTERNS[name]) {
+      if (typeof given !== 'string' || given.length > MAX_TEXT_LENGTH) {
+        throw refuse(`must be text of at most ${MAX_TEXT_LENGTH} characters`);
+      }
+      patterns.push(PATTERNS[name](escape(given)));
+    } else {
+      positive[`$${name}`] = value(given);
+    }
+  }
+
+  const [pattern] = patterns;
+  if (pattern !== undefined) {
+    positive.$regex =
+      patterns.length === 1
+        ? pattern
+        : `^${patterns.map((own) => `(?=[\\s\\S]*?${own})`).join('')}`;
+  }
+  const count = Object.keys(positive).length;
+  if (count > 0)
+    parts.unshift(at(operand.isList && count > 1 ? { $elemMatch: positive } : positive));
+  return allOf(parts);
+}
+
+function escape(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replaceAll('\0', '\\x00');
+}

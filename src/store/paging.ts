@@ -1,0 +1,132 @@
+import { allOf } from '../fields/rowScope';
+import { badInput } from '../policy/errors';
+import { Cursors } from './cursors';
+import type { Needs } from './Needs';
+import { orderOf, reversed, rowsAfter } from './order';
+import { countOf, pageSize, readableId, whereOf, type Search } from './reads';
+import type { Store } from './Store';
+
+/** The parts of a page are functions, so that a query runs only for what is selected, and once. */
+type Lazy<T> = () => Promise<T>;
+
+function lazy<T>(compute: () => Promise<T>): Lazy<T> {
+  let result: Promise<T> | undefined;
+  return () => (result ??= compute());
+}
+
+export interface NumberedPage {
+  readonly page: number;
+  readonly perPage: number;
+  readonly rows: Lazy<object[]>;
+  readonly hasNextPage: Lazy<boolean>;
+  readonly count: Lazy<number>;
+}
+
+export function numberedPage(
+  store: Store,
+  search: Search & { page?: number | null; perPage?: number | null },
+  needs: Needs,
+): NumberedPage {
+  const where = whereOf(store, search.filter);
+  const order = orderOf(search.sort, store.access);
+  const page = countOf(search.page ?? 1, 'page', 1);
+  const perPage = pageSize(store.limits, search.perPage, 'perPage');
+  const projection = needs.projection();
+  const found = lazy(() =>
+    store.find({
+      where,
+      order,
+      projection,
+      skip: (page - 1) * perPage,
+      limit: perPage && perPage + 1,
+    }),
+  );
+  return {
+    page,
+    perPage,
+    rows: lazy(async () =>
+      (await found()).slice(0, perPage).map((row) => store.present(row, projection)),
+    ),
+    hasNextPage: async () => (await found()).length > perPage,
+    count: lazy(() => store.count({ where })),
+  };
+}
+
+export interface Edge {
+  readonly node: object;
+  readonly cursor: () => string;
+}
+
+export interface CursorPage {
+  readonly edges: Lazy<Edge[]>;
+  readonly hasNextPage: Lazy<boolean>;
+  readonly hasPreviousPage: Lazy<boolean>;
+  readonly count: Lazy<number>;
+}
+
+export function cursorPage(
+  store: Store,
+  search: Search & {
+    first?: number | null;
+    after?: string | null;
+    last?: number | null;
+    before?: string | null;
+  },
+  needs: Needs,
+): CursorPage {
+  const { first, after, last, before } = search;
+  const id = readableId(store);
+  const where = whereOf(store, search.filter);
+  const order = orderOf(search.sort, store.access);
+  if (first != null && last != null) throw badInput('last', 'Give first or last, not both.');
+  const isBackward = last != null || (first == null && before != null && after == null);
+  const size = isBackward
+    ? pageSize(store.limits, last, 'last')
+    : pageSize(store.limits, first, 'first');
+
+  const cursors = new Cursors(
+    store.model,
+    [...search.sort, { key: id, direction: 1 } as const].slice(0, order.length),
+  );
+  const sides = [
+    { order, values: after == null ? undefined : cursors.decode(after, 'after') },
+    {
+      order: reversed(order),
+      values: before == null ? undefined : cursors.decode(before, 'before'),
+    },
+  ] as const;
+  const [start, end] = isBackward ? [sides[1], sides[0]] : sides;
+  const window = allOf([
+    where,
+    ...sides.map((side) => !side.values || rowsAfter(side.order, side.values)),
+  ]);
+  const projection = needs.projection(order.map(([path]) => path));
+  const found = lazy(() =>
+    store.find({ where: window, order: start.order, projection, limit: size + 1 }),
+  );
+
+  const hasRowsOutside = async (side: typeof start) => {
+    if (!side.values) return false;
+    const outwards = reversed(side.order);
+    const outside = allOf([where, rowsAfter(outwards, side.values, true)]);
+    return (
+      (await store.find({ where: outside, order: outwards, projection: { _id: 1 }, limit: 1 }))
+        .length > 0
+    );
+  };
+  const hasMore = lazy(async () => (await found()).length > size || hasRowsOutside(end));
+  const hasEarlier = lazy(() => hasRowsOutside(start));
+  return {
+    edges: lazy(async () => {
+      const rows = (await found()).slice(0, size);
+      if (isBackward) rows.reverse();
+      return rows.map((row) => ({
+        node: store.present(row, projection),
+        cursor: () => cursors.encode(row),
+      }));
+    }),
+    hasNextPage: isBackward ? hasEarlier : hasMore,
+    hasPreviousPage: isBackward ? hasMore : hasEarlier,
+    count: lazy(() => store.count({ where })),
+  };
+}

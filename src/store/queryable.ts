@@ -1,0 +1,108 @@
+import {
+  commonOf,
+  innermost,
+  joinPath,
+  type Field,
+  type FieldMap,
+  type Group,
+  type ScalarType,
+  type ValueType,
+} from '../fields/FieldMap';
+import { isGraphQLName } from '../fields/publicNames';
+import { candidatesOf, idGuardOf } from '../fields/relations';
+import { isClosedToAll, joinGuards, onEveryRow, type Guard } from '../policy/guard';
+
+/** How a filter reaches into a field's value. */
+export type FilterShape =
+  | { readonly kind: 'value' | 'values' | 'entries'; readonly type: ScalarType }
+  | { readonly kind: 'subdocument' | 'subdocuments'; readonly map: FieldMap };
+
+export interface Queryable {
+  readonly shape: FilterShape;
+  /** It must be open on every row. */
+  readonly guard: Guard;
+}
+
+/**
+ * How a field can be filtered, or `undefined` if it cannot be by anyone. `map` must be a common
+ * map, so that the guard holds in every subtype, and `top` is the model's.
+ */
+export function queryableOf(field: Field, map: FieldMap, top: FieldMap): Queryable | undefined {
+  const shape = field.queryable ? shapeOf(field.type) : undefined;
+  if (!shape || !field.publicPath.split('.').every(isGraphQLName)) return undefined;
+  const guard = joinGuards(field.read, onEveryRow(refIdGuard(field, map, top)));
+  return isClosedToAll(guard) ? undefined : { shape, guard };
+}
+
+function shapeOf(type: ValueType): FilterShape | undefined {
+  if (type.kind === 'scalar') return { kind: 'value', type };
+  if (type.kind === 'subdocument') return { kind: 'subdocument', map: commonOf(type.map) };
+  if (type.kind !== 'list' && type.kind !== 'map') return undefined;
+  const { element } = type;
+  if (element.kind === 'scalar')
+    return { kind: type.kind === 'list' ? 'values' : 'entries', type: element };
+  const isListOfSubdocuments = type.kind === 'list' && element.kind === 'subdocument';
+  return isListOfSubdocuments ? { kind: 'subdocuments', map: commonOf(element.map) } : undefined;
+}
+
+function refIdGuard(field: Field, map: FieldMap, top: FieldMap): Guard {
+  const type = innermost(field.type);
+  if (type.kind !== 'scalar' || !type.ref) return [];
+  if (type.ref.by === 'ref') return [type.ref.model() ?? []].flat().flatMap(idGuardOf);
+  const pathField = type.ref.by === 'refPath' ? map.byStoredPath.get(type.ref.path) : undefined;
+  return candidatesOf(pathField, top.model).flatMap(idGuardOf);
+}
+
+export interface SortKey {
+  readonly publicPath: string;
+  readonly storedPath: string;
+  readonly type: ScalarType;
+  readonly guard: Guard;
+}
+
+/** The single values of a model that anyone may sort by: none in a list, a map or a Mixed value. */
+export function sortKeysOf(top: FieldMap): SortKey[] {
+  const visit = (map: FieldMap, at: Omit<SortKey, 'type'>, above: readonly FieldMap[]): SortKey[] =>
+    map.fields.flatMap((field) => {
+      const queryable = queryableOf(field, map, top);
+      if (!queryable) return [];
+      const { shape, guard } = queryable;
+      const here = {
+        publicPath: joinPath(at.publicPath, field.publicPath),
+        storedPath: joinPath(at.storedPath, field.storedPath),
+        guard: joinGuards(at.guard, guard),
+      };
+      if (shape.kind === 'value')
+        return shape.type.name === 'Mixed' ? [] : [{ ...here, type: shape.type }];
+      return shape.kind === 'subdocument' && !above.includes(shape.map)
+        ? visit(shape.map, here, [...above, shape.map])
+        : [];
+    });
+  return visit(commonOf(top), { publicPath: '', storedPath: '', guard: [] }, []);
+}
+
+/** The `_id` of a model, if it is one value that somebody may read. */
+export function idKeyOf(top: FieldMap): SortKey | undefined {
+  const field = commonOf(top).byStoredPath.get('_id');
+  if (field?.type.kind !== 'scalar' || field.type.name === 'Mixed' || isClosedToAll(field.read))
+    return undefined;
+  return { publicPath: field.publicPath, storedPath: '_id', type: field.type, guard: field.read };
+}
+
+/** Whether a filter on this group has anything to offer. */
+export function hasQueryable(
+  group: Group,
+  map: FieldMap,
+  top: FieldMap,
+  above: readonly Group[] = [],
+): boolean {
+  if (above.includes(group)) return false;
+  return [...group.members.values()].some((member) => {
+    if (member.kind === 'group') return hasQueryable(member, map, top, above);
+    const shape = queryableOf(member, map, top)?.shape;
+    return (
+      shape &&
+      (!('map' in shape) || hasQueryable(shape.map.root, shape.map, top, [...above, group]))
+    );
+  });
+}

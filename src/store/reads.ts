@@ -1,0 +1,121 @@
+import type { Rows } from '../fields/rowScope';
+import { bracketOf } from '../policy/compareValues';
+import { badInput, ForbiddenError } from '../policy/errors';
+import { bytesOf, textOf } from '../policy/values';
+import { assertWithin, type Limits } from './limits';
+import type { Needs } from './Needs';
+import { castOperand } from './operators';
+import { orderOf, type SortTerm } from './order';
+import { idKeyOf, type SortKey } from './queryable';
+import type { Store } from './Store';
+import { translateFilter } from './translateFilter';
+
+export interface Search {
+  readonly filter?: unknown;
+  readonly sort: readonly SortTerm[];
+}
+
+export function whereOf({ map, access, limits }: Store, filter: unknown): Rows {
+  return translateFilter(map, filter, access, limits);
+}
+
+/** 0 gives no rows, null gives the default, and a negative size is refused. */
+export function pageSize(
+  limits: Limits,
+  given: number | null | undefined,
+  argument: string,
+): number {
+  const size = countOf(given ?? limits.defaultPageSize, argument);
+  assertWithin(limits, 'maxPageSize', size, `The argument ${argument}`);
+  return size;
+}
+
+export function countOf(given: number, argument: string, least = 0): number {
+  if (Number.isSafeInteger(given) && given >= least) return given;
+  throw badInput(argument, `${argument} must be a whole number of at least ${least}.`);
+}
+
+/** Picking a row by its id, or paging by it, shows the id as a filter would. */
+export function readableId({ map, access }: Store): SortKey {
+  const key = idKeyOf(map);
+  if (key && access.allows(key.guard)) return key;
+  throw new ForbiddenError('You may not pick rows by id.');
+}
+
+/** The same text for the values that MongoDB holds equal. */
+export function keyOf(value: unknown): string {
+  const bracket = bracketOf(value);
+  const text =
+    bracket === 'date' ? Number(value) : (bytesOf(value)?.toString('hex') ?? textOf(value ?? ''));
+  return `${bracket}:${text}`;
+}
+
+export async function findById(
+  store: Store,
+  id: unknown,
+  needs: Needs,
+): Promise<object | undefined> {
+  const _id = castOperand(readableId(store).type, id, '_id');
+  const projection = needs.projection();
+  const row = await store.findOne({ where: { _id }, projection });
+  return row && store.present(row, projection);
+}
+
+/** Gives the rows in the order of their ids, each once, and leaves out those not found. */
+export async function findByIds(
+  store: Store,
+  ids: readonly unknown[],
+  needs: Needs,
+): Promise<object[]> {
+  const { type } = readableId(store);
+  assertWithin(store.limits, 'maxListLength', ids.length, 'The length of _ids');
+  const cast = ids.map((id) => castOperand(type, id, '_ids'));
+  const found = await loadByIds(store, cast, needs);
+  return [...new Set(cast.map(keyOf))].flatMap((key) => found.get(key) ?? []);
+}
+
+/** One query for many ids that are already cast. The result is keyed by `keyOf`. */
+export async function loadByIds(
+  store: Store,
+  ids: readonly unknown[],
+  needs: Needs,
+): Promise<Map<string, object>> {
+  const distinct = [...new Map(ids.map((id) => [keyOf(id), id])).values()];
+  const projection = needs.projection(['_id']);
+  const rows = await store.find({
+    where: { _id: { $in: distinct } },
+    projection,
+    limit: distinct.length,
+  });
+  return new Map(rows.map((row) => [keyOf(row._id), store.present(row, projection)]));
+}
+
+export async function findOne(
+  store: Store,
+  { filter, sort }: Search,
+  needs: Needs,
+): Promise<object | undefined> {
+  const projection = needs.projection();
+  const row = await store.findOne({
+    where: whereOf(store, filter),
+    order: orderOf(sort, store.access),
+    projection,
+  });
+  return row && store.present(row, projection);
+}
+
+export async function findMany(
+  store: Store,
+  search: Search & { skip?: number | null; limit?: number | null },
+  needs: Needs,
+): Promise<object[]> {
+  const projection = needs.projection();
+  const rows = await store.find({
+    where: whereOf(store, search.filter),
+    order: orderOf(search.sort, store.access),
+    skip: countOf(search.skip ?? 0, 'skip'),
+    limit: pageSize(store.limits, search.limit, 'limit'),
+    projection,
+  });
+  return rows.map((row) => store.present(row, projection));
+}

@@ -1,0 +1,140 @@
+import { conditionPaths } from '../fields/conditionPaths';
+import { innermost, type FieldMap, type Join } from '../fields/FieldMap';
+import { tryCast } from '../fields/scalars';
+import { resolveStoredPath } from '../fields/storedPaths';
+import { bracketOf } from '../policy/compareValues';
+import type { Data } from '../policy/values';
+import { assertWithin } from './limits';
+import type { Needs } from './Needs';
+import { withTieBreak } from './order';
+import { keyOf } from './reads';
+import type { Store } from './Store';
+
+/** How many times the rows that it can use a query may read, before a second query is cheaper. */
+const OVERFETCH = 20;
+
+/** The plain values that a row holds at a stored path, through any lists. */
+export function valuesAt(map: FieldMap, path: string): (row: object) => unknown[] {
+  const rowPath = conditionPaths(map)(path);
+  return (row) => (rowPath?.read(row, row).values ?? []).flat().filter(bracketOf);
+}
+
+/** Casts a stored value for comparison with a path of another model. A misfit gives nothing. */
+export function castFor(map: FieldMap, path: string): (value: unknown) => unknown[] {
+  const resolved = resolveStoredPath(map, path);
+  const type = resolved && innermost(resolved.type);
+  return (value) => {
+    const cast = type && 'cast' in type ? tryCast(type, value) : undefined;
+    return bracketOf(cast) ? [cast] : [];
+  };
+}
+
+/**
+ * Up to `limit` rows for each parent, which is given as its values of the local field.
+ *
+ * An aggregation could limit each parent in the database, but it would skip the model's query
+ * middleware. So one `find` reads rows for all parents, up to a cap. If it reaches the cap, the
+ * parents that are not yet full ask again without those that are.
+ */
+export async function loadChildren(
+  store: Store,
+  join: Join,
+  parents: readonly (readonly unknown[])[],
+  limit: number,
+  needs: Needs,
+): Promise<object[][]> {
+  const projection = needs.projection([join.foreignField]);
+  const order = withTieBreak(join.sort);
+  const results = parents.map((): Data[] => []);
+  let open = parents.map((_, index) => index);
+  while (open.length > 0) {
+    const wanted = open.length === 1 ? limit : Math.max(open.length * limit * OVERFETCH, 1_000);
+    const cap = Math.min(wanted, store.limits.maxRows + 1);
+    const batch = new Batch(
+      store,
+      join,
+      open.map((index) => parents[index] ?? []),
+    );
+    const rows = await store.find({
+      where: batch.where,
+      match: join.match,
+      projection,
+      order,
+      limit: cap,
+    });
+    batch.share(rows, limit).forEach((own, at) => (results[open[at] as number] = own));
+    if (rows.length < cap) break;
+    const kept = results.reduce((sum, own) => sum + own.length, 0);
+    assertWithin(store.limits, 'maxRows', kept, 'The size of the response');
+    const unfilled = open.filter((index) => (results[index]?.length ?? 0) < limit);
+    if (unfilled.length === open.length)
+      throw new Error('Rows matched a relation in the database but not in memory.');
+    open = unfilled;
+  }
+  const shown = new Map(
+    [...new Set(results.flat())].map((row) => [row, store.present(row, projection)]),
+  );
+  return results.map((own) => own.map((row) => shown.get(row) as object));
+}
+
+/** The number of rows for each parent. One query serves all, unless they have very many. */
+export async function countChildren(
+  store: Store,
+  join: Join,
+  parents: readonly (readonly unknown[])[],
+): Promise<number[]> {
+  const { match, foreignField } = join;
+  if (parents.length > 1) {
+    const batch = new Batch(store, join, parents);
+    const limit = store.limits.maxRows + 1;
+    const rows = await store.find({
+      where: batch.where,
+      match,
+      projection: { [foreignField]: 1 },
+      limit,
+    });
+    if (rows.length < limit) return batch.share(rows, Infinity).map((own) => own.length);
+  }
+  return Promise.all(
+    parents.map((parent) => store.count({ where: new Batch(store, join, [parent]).where, match })),
+  );
+}
+
+/** Parents, and which of them a row belongs to. */
+class Batch {
+  readonly where: Data;
+  private readonly parentsByKey = new Map<string, number[]>();
+  private readonly foreignValues: (row: object) => unknown[];
+
+  constructor(
+    { map }: Store,
+    { foreignField }: Join,
+    private readonly parents: readonly (readonly unknown[])[],
+  ) {
+    const cast = castFor(map, foreignField);
+    const distinct: unknown[] = [];
+    parents.forEach((values, index) => {
+      for (const value of values.flatMap(cast)) {
+        const known = this.parentsByKey.get(keyOf(value));
+        if (known) known.push(index);
+        else this.parentsByKey.set(keyOf(value), [index]);
+        if (!known) distinct.push(value);
+      }
+    });
+    this.where = { [foreignField]: { $in: distinct } };
+    this.foreignValues = valuesAt(map, foreignField);
+  }
+
+  share(rows: readonly Data[], limit: number): Data[][] {
+    const shares = this.parents.map((): Data[] => []);
+    for (const row of rows) {
+      for (const index of this.foreignValues(row).flatMap(
+        (value) => this.parentsByKey.get(keyOf(value)) ?? [],
+      )) {
+        const own = shares[index] as Data[];
+        if (own.length < limit && own.at(-1) !== row) own.push(row);
+      }
+    }
+    return shares;
+  }
+}

@@ -1,0 +1,123 @@
+import { commonOf, joinPath, type Field, type FieldMap, type Group } from '../fields/FieldMap';
+import { isUnsafeKey, UNSAFE_KEY } from '../fields/parseScalar';
+import { allOf, anyOf, noneOf, type Rows } from '../fields/rowScope';
+import type { Access } from '../policy/Access';
+import { badInput, ForbiddenError } from '../policy/errors';
+import { isList, isPlainObject, type Data } from '../policy/values';
+import { assertWithin, type Limits } from './limits';
+import { translateOperators } from './operators';
+import { queryableOf } from './queryable';
+
+export const LOGICAL_KEYS = ['AND', 'OR', 'NOT'];
+
+interface Position {
+  readonly map: FieldMap;
+  /** Of the schema, from the row or from the element that `$elemMatch` tests. */
+  readonly storedPrefix: string;
+  readonly publicPrefix: string;
+  readonly depth: number;
+}
+
+/** Turns a filter in public names into MongoDB's. Every part is applied or refused. */
+export function translateFilter(
+  top: FieldMap,
+  filter: unknown,
+  access: Access,
+  limits: Limits,
+): Rows {
+  let terms = 0;
+  const countTerms = (count: number) =>
+    assertWithin(limits, 'maxFilterTerms', (terms += count), 'The number of terms in the filter');
+
+  function schemaFilter(input: unknown, at: Position): Rows {
+    assertWithin(limits, 'maxFilterDepth', at.depth, 'The depth of the filter');
+    return groupFilter(at.map.root, input, at);
+  }
+
+  function groupFilter(group: Group, input: unknown, at: Position): Rows {
+    const path = joinPath(at.publicPrefix, group.publicPath);
+    const parts = entriesOf(input, path).map(([name, value]) => {
+      if (group === at.map.root && LOGICAL_KEYS.includes(name)) return logical(name, value, at);
+      const member = group.members.get(name);
+      if (!member) throw unknownField(joinPath(path, name));
+      return member.kind === 'group'
+        ? groupFilter(member, value, at)
+        : fieldFilter(member, value, at);
+    });
+    return allOf(parts);
+  }
+
+  function logical(name: string, value: unknown, at: Position): Rows {
+    const path = joinPath(at.publicPrefix, name);
+    const branches = name === 'NOT' ? [value] : value;
+    if (!isList(branches) || value === null)
+      throw badInput(path, `${path} cannot be null. Leave it out instead.`);
+    const before = terms;
+    const parts = branches.map((branch) => {
+      const known = terms;
+      const part = schemaFilter(branch, { ...at, depth: at.depth + 1 });
+      if (terms === known) countTerms(1);
+      return part;
+    });
+    if (terms === before) countTerms(1);
+    if (name === 'OR') return anyOf(parts);
+    return name === 'AND' ? allOf(parts) : noneOf(allOf(parts));
+  }
+
+  function fieldFilter(field: Field, input: unknown, at: Position): Rows {
+    const publicPath = joinPath(at.publicPrefix, field.publicPath);
+    const storedPath = joinPath(at.storedPrefix, field.storedPath);
+    const queryable = queryableOf(field, at.map, top);
+    if (!queryable) throw unknownField(publicPath);
+    if (!access.allows(queryable.guard))
+      throw new ForbiddenError(`You may not filter by ${publicPath}.`);
+
+    const { shape } = queryable;
+    if ('map' in shape) {
+      const inner = { map: shape.map, publicPrefix: publicPath, depth: at.depth + 1 };
+      if (shape.kind === 'subdocument')
+        return schemaFilter(input, { ...inner, storedPrefix: storedPath });
+      const element = schemaFilter(input, { ...inner, storedPrefix: '' });
+      if (entriesOf(input, publicPath).length === 0) return true;
+      return element !== false && { [storedPath]: { $elemMatch: element === true ? {} : element } };
+    }
+
+    let operators = Object.fromEntries(entriesOf(input, publicPath));
+    let path = storedPath;
+    if (shape.kind === 'entries') {
+      const { key, ...rest } = operators;
+      if (typeof key !== 'string' || isUnsafeKey(key))
+        throw badInput(publicPath, `${publicPath} ${UNSAFE_KEY}.`);
+      [operators, path] = [
+        Object.keys(rest).length > 0 ? rest : { exists: true },
+        `${storedPath}.${key}`,
+      ];
+    } else if (shape.type.enumerator) {
+      const { id = {}, ...rest } = operators;
+      const [other] = Object.keys(rest);
+      if (other !== undefined) throw unknownField(joinPath(publicPath, other));
+      operators = Object.fromEntries(entriesOf(id, joinPath(publicPath, 'id')));
+    }
+    countTerms(Object.keys(operators).length);
+    return translateOperators(
+      { type: shape.type, storedPath: path, publicPath, isList: shape.kind === 'values' },
+      operators,
+      limits,
+    );
+  }
+
+  return (
+    filter == null ||
+    schemaFilter(filter, { map: commonOf(top), storedPrefix: '', publicPrefix: '', depth: 0 })
+  );
+}
+
+function entriesOf(input: unknown, path: string): [string, Data[string]][] {
+  if (isPlainObject(input)) return Object.entries(input).filter(([, value]) => value !== undefined);
+  const name = path || 'filter';
+  throw badInput(name, `${name} must be an object. To find missing values, use exists: false.`);
+}
+
+function unknownField(path: string): Error {
+  return badInput(path, `${path} is not a field that can be filtered.`);
+}

@@ -1,0 +1,54 @@
+// Compiled against the built package. Each expected error must occur, and no other.
+import { model, Schema } from 'mongoose';
+import { accessFilter, dto, rules, toDTO, withViewer } from 'mongoose-dto-graphql';
+import { buildDtoSchema, composeDto } from 'mongoose-dto-graphql/graphql';
+
+const schema = new Schema({
+  f: { type: String, name: 'First Name', key: 'name.first' },
+  p: { type: String, enums: ['MR', 'MS'], write: 30 },
+  s: { type: String, hide: rules.LT_ADMIN },
+  e: { type: String, show: ['>= ADMIN', 'self'] },
+  items: [{ name: String, key: { type: String, hide: true } }],
+});
+schema.virtual('full', { name: 'Full Name', needs: ['f'], type: String });
+schema.plugin(dto, {
+  conditions: { self: (viewer) => ({ _id: viewer.id }) },
+  access: { read: true },
+});
+const Person = model('Person', schema);
+const person = new Person();
+
+export const first: string = person.toJSON({ level: 20, hide: '_id' }).name.first;
+export const stored: string | null | undefined = person.toObject().f;
+export const rows = Person.find(accessFilter(Person, { level: 'ADMIN', id: 1 })).lean();
+export const list = rows.then((all) => toDTO(Person, all, { viewer: { level: 30 } }).length);
+export const text: string = withViewer({ level: 20 }, () => JSON.stringify(person));
+
+interface User {
+  id: string;
+  level: number;
+}
+buildDtoSchema({
+  models: [Person],
+  viewer: (context: { user?: User }) => context.user,
+  resolvers: {
+    Person: { initial: { needs: ['f'], resolve: (row) => row.f[0] } },
+    Query: { x: (_, args) => args.x },
+  },
+});
+composeDto(Person).mongooseResolvers.findMany();
+
+// @ts-expect-error a name is text
+new Schema({ f: { type: String, name: 5 } });
+// @ts-expect-error a rule is no object
+new Schema<{ f: string }>({ f: { type: String, hide: { level: 30 } } });
+// @ts-expect-error needs is a list
+schema.virtual('bad', { needs: 5 });
+// @ts-expect-error there is no such constant
+export const mistyped = rules.LT_ADMN;
+// @ts-expect-error hide lists names
+schema.plugin(dto, { hide: 5 });
+// @ts-expect-error a level is no boolean
+person.toJSON({ level: true });
+// @ts-expect-error there is no such mode
+buildDtoSchema({ models: [Person], onDenied: 'throw' });
