@@ -1,0 +1,19 @@
+import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
+import type { Models } from './models';
+
+export function createSchema({ Person, Team }: Models) {
+  return buildDtoSchema({
+    models: [Person, Team],
+    typeDefs: /* GraphQL */ `
+      extend type Person {
+        ssnLast4: String @dtoLevel(show: [">= ADMIN", "self"])
+      }
+    `,
+    resolvers: {
+      Person: {
+        // A resolver gets the row in stored paths. `needs` keeps the query to the ones it reads.
+        ssnLast4: { needs: ['s'], resolve: (person: { s?: string }) => person.s?.slice(-4) },
+      },
+    },
+  });
+}
