@@ -18,8 +18,8 @@ const requests = new WeakMap<object, Request>();
 /** All that is remembered during one execution, for one viewer. Nothing in it outlives that. */
 export class Request {
   readonly access: Access;
-  /** Set once a response has been told that it is too large. */
-  hasReportedSize = false;
+  /** The error that has told this response that it is too large. */
+  sizeError?: Error;
   private readonly rows = new WeakMap<object, Row>();
   private readonly memos = new Map<unknown, Map<unknown, unknown>>();
 

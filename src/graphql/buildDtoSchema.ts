@@ -7,6 +7,7 @@ import { camelCase } from '../fields/publicNames';
 import { assertNoProblems } from '../policy/errors';
 import { isList, isObject } from '../policy/values';
 import type { Limits } from '../store/limits';
+import { refuseBottomlessFilters } from './deepFilters';
 import { enforce, type ApplyDtoLevelOptions } from './directive/applyDtoLevel';
 import {
   addResolvers,
@@ -74,6 +75,7 @@ export function buildDtoSchema<Context = any>(
   );
   const schema = enforce(extended, settings);
   assertNoProblems(validateSchema(schema).map(({ message }) => `buildDtoSchema: ${message}`));
+  refuseBottomlessFilters(schema, settings.limits);
   return schema;
 }
 

@@ -4,8 +4,7 @@ import { hasConditions, isClosedToAll, joinGuards } from '../../policy/guard';
 import { bind, type Resolver } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
 import { guardResolver } from '../directive/guardResolver';
-import { withGraphQLErrors } from '../errors';
-import { Call } from '../selection/Call';
+import { callResolver } from '../selection/Call';
 import type { OperationFactory, ServedModel } from './Operation';
 import { connection, pagination } from './pageReads';
 import { count, findById, findByIds, findMany, findOne } from './rowReads';
@@ -40,9 +39,8 @@ export function operationField(model: ServedModel, { action, factory }: Entry) {
     access.filter((gate) => gate.show?.source !== true && !hasConditions([gate])),
     operation.guard ?? [],
   );
-  const inner: Resolver = withGraphQLErrors((_, args, context, info) =>
-    operation.run(new Call(settings, context, info), args),
-  );
+  const run = callResolver(settings, (call, args) => operation.run(call, args));
+  const inner: Resolver = (_, args, context, info) => run(args, context, info);
   const guarded = guardResolver(inner, { guard, settings, isRoot: true }) as Resolver;
   return {
     type: operation.type,

@@ -1,20 +1,19 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { cursorPage, numberedPage, type CursorPage, type NumberedPage } from '../../store/paging';
+import type { Data } from '../../policy/values';
 import { idKeyOf } from '../../store/queryable';
 import { withGraphQLErrors } from '../errors';
-import { Call } from '../selection/Call';
+import { callResolver, type Call } from '../selection/Call';
 import { searchArguments, searchOf, type OperationFactory, type ServedModel } from './Operation';
 
 /** A property of a result that GraphQL's default resolver calls when, and only if, it is selected. */
-type Part = (args: unknown, context: unknown, info: GraphQLResolveInfo) => unknown;
+type Part = (args: Data, context: unknown, info: GraphQLResolveInfo) => unknown;
 
 const part = (compute: () => unknown): Part => withGraphQLErrors(compute);
 
 /** Each alias of a page's rows counts towards `maxRows`. */
 function rowsPart(call: Call, load: () => Promise<unknown[]>): Part {
-  return withGraphQLErrors(async (_, context, info) =>
-    new Call(call.settings, context, info).emit(await load()),
-  );
+  return callResolver(call.settings, async (own) => own.emit(await load()));
 }
 
 /** Makes a type once. Another library's `PageInfo` or `PaginationInfo` with these fields is shared. */

@@ -4,7 +4,7 @@ import { deniedInput, inputsUsed } from '../directive/guardResolver';
 import type { Request } from '../Request';
 import type { Selection } from './Selection';
 
-/** A row counts once more for each ten fields that aliases repeat in it. */
+/** A row counts once more for each ten fields that aliases repeat in it, and for each repeated relation. */
 const REPEATS_PER_ROW = 10;
 
 interface Survey {
@@ -33,6 +33,7 @@ export function checkSelection(
     request.memo(checkSelection, selection, () => {
       const sizes = new Map<unknown, number>();
       const distinct = new Set<unknown>();
+      const relations = new Set<unknown>();
       let depth = 0;
       for (const { parent, definition, binding, inner } of selection.fields) {
         assertWithin(limits, 'maxRows', ++visits.count / 100, 'The size of the query');
@@ -50,8 +51,11 @@ export function checkSelection(
           const below = survey(inner, above + step);
           depth = Math.max(depth, below.depth + step);
           // A relation's rows are counted when they are loaded.
-          if (step === 0) size += below.size;
-          if (step === 0) for (const own of below.distinct) distinct.add(own);
+          if (step === 0) {
+            size += below.size;
+            for (const own of below.distinct) distinct.add(own);
+          } else if (relations.has(definition)) size = REPEATS_PER_ROW;
+          else relations.add(definition);
         }
         sizes.set(parent, (sizes.get(parent) ?? 0) + size);
       }

@@ -6,7 +6,7 @@ import type { Row, Trail } from '../../json/Row';
 import { isRecord, Serializer } from '../../json/Serializer';
 import { isList } from '../../policy/values';
 import { settingsOf, type Owner, type Resolver } from '../directive/binding';
-import { withGraphQLErrors } from '../errors';
+import { rethrow } from '../errors';
 import { Request } from '../Request';
 import type { Settings } from '../settings';
 import { mayConceal, showsAnything } from './presence';
@@ -35,14 +35,18 @@ export function rowResolver(
   { owner, field, settings }: FieldSite,
   read: (reading: Reading) => unknown,
 ): Resolver {
-  return withGraphQLErrors((source, args, context, info) => {
-    const request = Request.of(settingsOf(info, settings), context, info);
-    const row = request.row(owner.map, source as object);
-    const own = row.map === owner.map ? field : row.map.byStoredPath.get(field.storedPath);
-    // The directive has checked this type's rule. The row may be of a stricter or an unknown subtype.
-    if (!own || (own !== field && !row.allows(own.read))) return null;
-    return read({ request, row, field: own, args, context, info });
-  });
+  return (source, args, context, info) => {
+    try {
+      const request = Request.of(settingsOf(info, settings), context, info);
+      const row = request.row(owner.map, source as object);
+      const own = row.map === owner.map ? field : row.map.byStoredPath.get(field.storedPath);
+      // The directive has checked this type's rule. The row may be of a stricter or an unknown subtype.
+      if (!own || (own !== field && !row.allows(own.read))) return null;
+      return read({ request, row, field: own, args, context, info });
+    } catch (error) {
+      return rethrow(error);
+    }
+  };
 }
 
 const PRIMITIVES: Record<string, string> = {

@@ -5,12 +5,11 @@ import { dataOf, elementsOf } from '../../fields/mongooseInternals';
 import { refTargetOf } from '../../json/refs';
 import type { Trail } from '../../json/Row';
 import { isRecord } from '../../json/Serializer';
-import { LimitExceededError } from '../../policy/errors';
 import { isList } from '../../policy/values';
 import { keyOf, loadByIds, pageSize } from '../../store/reads';
 import { castFor, countChildren, loadChildren, valuesAt } from '../../store/reverseRelations';
 import type { Resolver } from '../directive/binding';
-import { Call } from '../selection/Call';
+import { Call, fail } from '../selection/Call';
 import { rowResolver, type FieldSite, type Reading } from './fieldResolvers';
 
 /** One ref of a row. Once it is loaded it has its `row`, unless that is missing or out of scope. */
@@ -25,7 +24,7 @@ type Links = Link | undefined | Links[];
 /** A `ref` or a `refPath`, alone or in lists. `targets` are the models that its type can show. */
 export function refResolver(site: FieldSite, targets: readonly AnyModel[]): Resolver {
   const casts = new Map(targets.map((model) => [model, castFor(fieldMapOf(model), '_id')]));
-  return relationResolver(site, ({ row, field }, call) => {
+  return relationResolver(site, ({ row, field }, call, when) => {
     const all: Link[] = [];
     const linksOf = (type: ValueType, value: unknown, trail: Trail): Links => {
       if (value == null) return undefined;
@@ -51,7 +50,7 @@ export function refResolver(site: FieldSite, targets: readonly AnyModel[]): Reso
 
     call.charge(all.length);
     const loader = loaderOf(call, 'refs', (batch: readonly Link[][]) => loadLinks(call, batch));
-    return loader.load(all).then(() => {
+    return when(loader.load(all), () => {
       call.charge(-all.filter((link) => !link.row).length);
       return rowsOf(links);
     });
@@ -91,7 +90,7 @@ export function reverseResolver(
     site.field.storedPath,
     join.reads,
   ]);
-  return relationResolver(site, ({ row, args }, call) => {
+  return relationResolver(site, ({ row, args }, call, when) => {
     const { limits } = call.settings;
     const given = args.limit as number | null | undefined;
     const size = pageSize(
@@ -115,35 +114,38 @@ export function reverseResolver(
           : loadChildren(store, join, parents, limit, call.needs(target));
       },
     );
-    return loader.load(values).then((found) => {
+    return when(loader.load(values), (found) => {
       call.charge((Array.isArray(found) ? found.length : 0) - 1);
       return Array.isArray(found) && result === 'one' ? found[0] : found;
     });
   });
 }
 
-/** When a response grows too large, the first relation to notice says so, and the rest give null. */
+/** The rows of a relation come from a batch, through one promise: very many may wait at once. */
+type Await = <V>(loading: Promise<V>, finish: (loaded: V) => unknown) => Promise<unknown>;
+
 function relationResolver(
   site: FieldSite,
-  read: (reading: Reading, call: Call) => unknown,
+  read: (reading: Reading, call: Call, when: Await) => unknown,
 ): Resolver {
   return rowResolver(site, (reading) => {
     const { request, context, info } = reading;
-    if (request.hasReportedSize) return null;
-    const onError = (error: unknown) => {
-      if (!(error instanceof LimitExceededError && error.limit === 'maxRows')) throw error;
-      if (request.hasReportedSize) return null;
-      request.hasReportedSize = true;
-      throw error;
-    };
+    if (request.sizeError) return null;
+    const onError = (error: unknown) => fail(request, info, error);
+    const when: Await = (loading, finish) =>
+      loading.then((loaded) => {
+        try {
+          return request.sizeError ? null : finish(loaded);
+        } catch (error) {
+          return onError(error);
+        }
+      }, onError);
     try {
-      const call = request.memo(
-        site,
-        info.fieldNodes,
-        () => new Call(site.settings, context, info, true),
+      return read(
+        reading,
+        request.memo(site, info.fieldNodes, () => new Call(site.settings, context, info, true)),
+        when,
       );
-      const result = read(reading, call);
-      return result instanceof Promise ? result.catch(onError) : result;
     } catch (error) {
       return onError(error);
     }

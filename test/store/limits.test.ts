@@ -1,0 +1,99 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { Schema } from 'mongoose';
+import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
+import { useDatabase } from '../support/database';
+import { failure, query } from '../support/graphql';
+
+const db = useDatabase();
+const id = '"65f000000000000000000001"';
+
+async function setUp(limits, prepare = (schema) => schema) {
+  const Model = db.model(
+    'M',
+    prepare(new Schema({ n: Number, boss: { type: Schema.Types.ObjectId, ref: 'M' } })),
+  );
+  const rows = [1, 2, 3].map((n) => new Model({ n }));
+  await Model.insertMany(rows.map((row) => row.set('boss', rows[0]._id)));
+  return buildDtoSchema({ models: [Model], limits });
+}
+
+test.each([
+  ['maxPageSize', 'mMany(limit: 2) { n }', 'mMany(limit: 3) { n }'],
+  ['maxPageSize', 'mPagination(perPage: 2) { count }', 'mPagination(perPage: 3) { count }'],
+  ['maxPageSize', 'mConnection(last: 2) { count }', 'mConnection(last: 3) { count }'],
+  [
+    'maxFilterDepth',
+    'mCount(filter: { NOT: { OR: [{}] } })',
+    'mCount(filter: { NOT: { OR: [{ NOT: {} }] } })',
+  ],
+  [
+    'maxFilterTerms',
+    'mCount(filter: { OR: [{ n: { gt: 1 } }, { n: { lt: 1 } }] })',
+    'mCount(filter: { OR: [{ n: { gt: 1, lt: 3 } }, {}] })',
+  ],
+  [
+    'maxListLength',
+    'mCount(filter: { n: { in: [1, 2] } })',
+    'mCount(filter: { n: { nin: [1, 2, 3] } })',
+  ],
+  [
+    'maxListLength',
+    `mByIds(_ids: [${id}, ${id}]) { n }`,
+    `mByIds(_ids: [${id}, ${id}, ${id}]) { n }`,
+  ],
+  ['maxDepth', 'mOne { boss { boss { n } } }', 'mOne { boss { boss { boss { n } } } }'],
+  ['maxRows', 'mMany(limit: 2) { n }', 'mMany { n }'],
+  ['maxRows', 'mOne { boss { n } }', 'mMany(limit: 2) { boss { n } }'],
+])('%s of 2 allows %s and refuses %s', async (limit, within, over) => {
+  const schema = await setUp({ [limit]: 2 });
+  await query(schema, `{ ${within} }`);
+  expect(await failure(schema, `{ ${over} }`)).toEqual({
+    code: 'LIMIT_EXCEEDED',
+    limit,
+    message: expect.stringContaining(`${limit} of 2`),
+  });
+});
+
+test('maxTimeMS stops a slow query', async () => {
+  const schema = await setUp({ maxTimeMS: 50 }, (own) =>
+    own.pre(['find', 'countDocuments'], function () {
+      this.where({
+        $expr: {
+          $function: { body: 'function () { sleep(200); return true; }', args: [], lang: 'js' },
+        },
+      });
+    }),
+  );
+  for (const source of ['{ mMany { n } }', '{ mCount }']) {
+    expect(await failure(schema, source)).toMatchObject({
+      code: 'LIMIT_EXCEEDED',
+      limit: 'maxTimeMS',
+    });
+  }
+});
+
+test('heavy requests are refused within a 256 MB heap', async () => {
+  const args = [
+    '--max-old-space-size=256',
+    '--import',
+    'tsx',
+    'test/store/heavyRequests.ts',
+    db.connection.name,
+  ];
+  const { stdout } = await promisify(execFile)(process.execPath, args);
+  expect(JSON.parse(stdout)).toEqual({
+    'a deep cycle of relations': ['maxDepth'],
+    'a wide cycle of relations': ['maxRows'],
+    'a cycle of reverse relations': ['maxRows'],
+    'aliases of an operation': ['maxRows'],
+    'aliases of a count': ['maxRows'],
+    'aliases of a field': ['maxRows'],
+    'aliases of a relation': ['maxRows'],
+    'just too many aliases of a relation': ['maxRows'],
+    'aliases of a page': ['maxRows'],
+    'fragments that multiply': ['maxRows'],
+    'a filter 1,000 deep': ['maxFilterDepth'],
+    'a filter 10,000 deep': ['maxFilterDepth'],
+  });
+}, 180_000);
