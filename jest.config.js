@@ -4,7 +4,7 @@ module.exports = {
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
   moduleNameMapper: {
     '^mongoose-dto-graphql$': '<rootDir>/src/index.ts',
-    '^mongoose-dto-graphql/graphql$': '<rootDir>/src/graphql/index.ts',
+    '^mongoose-dto-graphql/(\\w+)$': '<rootDir>/src/$1/index.ts',
   },
   globalSetup: '<rootDir>/test/support/globalSetup.ts',
   globalTeardown: '<rootDir>/test/support/globalTeardown.ts',

@@ -40,12 +40,17 @@ async function main() {
   const bearer = async (viewer: object) =>
     `-H 'Authorization: Bearer ${await signToken(viewer, secret)}'`;
   console.log(`Staff directory at ${url}/graphql\n`);
-  for (const [name, viewer] of Object.entries(viewers)) {
-    const body = JSON.stringify({ query: QUERY });
+  const print = async (title: string, viewer: object, query: string) => {
+    const headers = `${await bearer(viewer)} -H 'Content-Type: application/json'`;
     console.log(
-      `# ${name}\ncurl -s ${url}/graphql ${await bearer(viewer)} -H 'Content-Type: application/json' -d '${body}'\n`,
+      `# ${title}\ncurl -s ${url}/graphql ${headers} -d '${JSON.stringify({ query })}'\n`,
     );
-  }
+  };
+  for (const [name, viewer] of Object.entries(viewers)) await print(name, viewer, QUERY);
+  const edit = (record: string) =>
+    `mutation { personUpdateById(_id: "${viewers.user.id}", record: ${record}) { record { homePhone level } } }`;
+  await print('user edits their phone', viewers.user, edit('{ homePhone: "555-0199" }'));
+  await print('user may not edit their level', viewers.user, edit('{ level: 30 }'));
   console.log(
     `# user, over REST\ncurl -s ${url}/people/${viewers.user.id} ${await bearer(viewers.user)}\n`,
   );

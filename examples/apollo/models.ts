@@ -3,12 +3,14 @@ import { dto } from 'mongoose-dto-graphql';
 
 const { ObjectId } = Schema.Types;
 
+const OWN_PROFILE = ['>= ADMIN', 'self'];
+
 const personSchema = new Schema({
-  p: { type: String, name: 'Prefix', enums: ['MR', 'MS', 'DR'] },
-  f: { type: String, name: 'First Name', key: 'name.first', required: true },
-  l: { type: String, name: 'Last Name', key: 'name.last', required: true },
+  p: { type: String, name: 'Prefix', enums: ['MR', 'MS', 'DR'], write: OWN_PROFILE },
+  f: { type: String, name: 'First Name', key: 'name.first', required: true, write: OWN_PROFILE },
+  l: { type: String, name: 'Last Name', key: 'name.last', required: true, write: OWN_PROFILE },
   e: { type: String, name: 'Email', show: '>= USER' },
-  ph: { type: String, name: 'Home Phone', show: ['>= ADMIN', 'self'] },
+  ph: { type: String, name: 'Home Phone', show: OWN_PROFILE, write: OWN_PROFILE },
   s: { type: String, name: 'SSN', hide: '< ADMIN' },
   pay: { type: Number, name: 'Salary', show: ['>= ADMIN', 'self', 'manager'] },
   lv: { type: Number, name: 'Level', show: ['>= ADMIN', 'self'], default: 20 },
@@ -29,8 +31,15 @@ personSchema.plugin(dto, {
     manager: (viewer) => ({ manager: viewer.id as string }),
     current: () => ({ active: true }),
   },
-  // Only admins see people who have left.
-  access: { read: ['>= ADMIN', 'current'] },
+  // The fields without a write rule of their own, such as the level, are for admins to change.
+  write: '>= ADMIN',
+  access: {
+    // Only admins see people who have left.
+    read: ['>= ADMIN', 'current'],
+    create: '>= ADMIN',
+    update: OWN_PROFILE,
+    remove: '>= ADMIN',
+  },
 });
 
 const teamSchema = new Schema({

@@ -1,4 +1,4 @@
-import { MongoMemoryReplSet } from 'mongodb-memory-server-core';
+import { MongoMemoryReplSet, MongoMemoryServer } from 'mongodb-memory-server-core';
 import { findMongod } from './findMongod';
 
 export interface Mongo {
@@ -8,18 +8,19 @@ export interface Mongo {
 
 /**
  * A MongoDB for development: the one at `MONGODB_URI`, else a new one on loopback whose data goes
- * when it stops. It is a replica set of one, so that it has transactions. A watcher process ends it
+ * when it stops. Unless `standalone`, it is a replica set of one, so that it has transactions. A watcher process ends it
  * if this one is killed.
  */
-export async function startMongo(): Promise<Mongo> {
+export async function startMongo({ standalone = false } = {}): Promise<Mongo> {
   const { MONGODB_URI } = process.env;
   if (MONGODB_URI) return { uri: MONGODB_URI, stop: () => Promise.resolve() };
 
   const { path, version } = await findMongod();
-  const server = await MongoMemoryReplSet.create({
-    binary: { systemBinary: path, version },
-    replSet: { count: 1, storageEngine: 'wiredTiger', ip: '127.0.0.1' },
-  });
+  const binary = { systemBinary: path, version };
+  const instance = { storageEngine: 'wiredTiger', ip: '127.0.0.1' } as const;
+  const server = standalone
+    ? await MongoMemoryServer.create({ binary, instance })
+    : await MongoMemoryReplSet.create({ binary, replSet: { count: 1, ...instance } });
   let stopping: Promise<unknown> | undefined;
   return {
     uri: server.getUri(),

@@ -30,6 +30,8 @@ export interface FieldMap {
   readonly defaultLevel?: number;
   readonly transform?: (doc: Document, result: Data, options: object) => unknown;
   readonly allowTransform: boolean;
+  /** HTML in written strings is escaped. */
+  readonly sanitize: boolean;
   /** An init hook may rewrite any value, so a lean row cannot stand in for the document. */
   readonly hasInitHooks: boolean;
   /** Makes a document of a lean row that has no parent. */
@@ -85,6 +87,8 @@ export interface WriteRules {
   readonly when: 'always' | 'create' | 'never';
   /** The `write` rules of the field and of the nested objects above it. */
   readonly own: readonly ParsedRule[];
+  /** Where only a nested object has a `write` rule, the read rules beneath it, which must pass too. */
+  readonly mustRead: Guard;
   /** The plugin's `write`, for a field with no rule of its own. */
   readonly fallback: readonly ParsedRule[];
   /** An `_id` that Mongoose makes. */

@@ -43,7 +43,7 @@ export function compileField(entry: Entry, context: FieldContext): Field {
   if (enumerator) checkEnumerator(value.type, report);
 
   const read = context.rules.read(entry);
-  context.rules.checkShownInside(entry, value.type, read);
+  context.rules.checkNamesInside(entry, value.type, read);
   const write = context.rules.write(entry);
   const name = option('name');
   return {

@@ -23,6 +23,7 @@ import {
   type DocumentClass,
 } from './mongooseInternals';
 import { ACTIONS } from './options';
+import { mentionsInside } from './profiles';
 import { publicTree } from './publicTree';
 import { subtypeSchemasOf, typesWithin } from './schemaTypes';
 
@@ -113,7 +114,12 @@ function fill(compilation: Compilation, member: Member, family?: Family): void {
   const rules = new EntryRules(compilation, schema, all, family?.key);
   const isUnlisted = ({ kind, declarations }: Entry) =>
     kind === 'virtual' &&
-    !declarations.some((d) => d.listed.has('show') || d.sources.some(isListing));
+    !declarations.some(
+      (d) =>
+        d.listed.has('show') ||
+        d.granted.some(({ name }) => name !== '*') ||
+        d.sources.some(isListing),
+    );
 
   const fields = all
     .filter((entry) => entry.kind !== 'nested' && !isUnlisted(entry))
@@ -152,6 +158,7 @@ function fill(compilation: Compilation, member: Member, family?: Family): void {
     defaultLevel: own.findLast((layer) => layer.settings?.level !== undefined)?.settings?.level,
     transform: typeof transform === 'function' ? (transform as FieldMap['transform']) : undefined,
     allowTransform: own.some((layer) => layer.settings?.allowTransform),
+    sanitize: own.some((layer) => layer.settings?.sanitize),
     hasInitHooks: false,
   } satisfies FieldMap);
 }
@@ -199,9 +206,10 @@ function subdocumentMap(
   type: SchemaType,
 ): FieldMap {
   const schema = type.schema as AnySchema;
-  const all = parent.declarations.flatMap(({ layer, type: declared, inside }): Layer[] => {
+  const all = parent.declarations.flatMap((declaration): Layer[] => {
+    const { layer, type: declared } = declaration;
     const { conditions, write, rulesOnly } = layer;
-    const mentions = inside.map(({ listing, name }) => ({
+    const mentions = mentionsInside(declaration).map(({ listing, name }) => ({
       listing,
       name: name.replace(/^\$\*\./, ''),
     }));

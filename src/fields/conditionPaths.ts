@@ -39,6 +39,12 @@ function rowPath({ steps, type }: ResolvedPath, fullPath: string): RowPath {
         defaults: [],
       };
       collect(row, steps, type, reading, origin !== undefined && fullPath !== '_id');
+      // `populate` turns the id of a row that it does not find into null, or drops it from its list.
+      if (
+        origin?.isPopulated(fullPath) &&
+        reading.values.some((value) => value === null || isList(value))
+      )
+        reading.complete = false;
       return reading;
     },
   };

@@ -18,6 +18,8 @@ export interface Declaration {
   readonly deselected: boolean;
   /** Named in the plugin's `hide` or `show`. */
   readonly listed: Set<'hide' | 'show'>;
+  /** The names of role profiles that mean it. */
+  readonly granted: Mention[];
   /** Listed names that reach into this path's subdocuments. */
   readonly inside: Mention[];
 }
@@ -105,6 +107,7 @@ export function declare(
       own.some((options) => options.select === false) ||
       (type !== undefined && typesWithin(type).some((t) => typeInternals(t).selected === false)),
     listed: new Set(),
+    granted: [],
     inside: layer.mentions
       .filter(
         ({ listing, name }) => listing.option === 'fields' && name !== path && isWithin(name, path),

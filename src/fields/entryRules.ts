@@ -5,6 +5,7 @@ import { isPlainObject } from '../policy/values';
 import { declare, type Declaration, type Entry } from './entries';
 import {
   ancestorsOf,
+  innermost,
   isUnder,
   subdocumentsOf,
   type AnySchema,
@@ -14,6 +15,7 @@ import {
 import { findNamed } from './findNamed';
 import type { Compilation, Layer } from './layers';
 import { optionsOf, virtualsOf } from './mongooseInternals';
+import { grant, profileRules } from './profiles';
 import { pathOfSchema, pathsOfSchema, typesWithin } from './schemaTypes';
 
 /** Notes on each entry which names of the plugin's `hide` and `show` mean it or reach into it. */
@@ -27,9 +29,13 @@ export function applyMentions(
   layers.forEach((layer, index) => {
     for (const { listing, name } of layer.mentions) {
       if (listing.option === 'fields') continue;
+      if (listing.profile) {
+        grant(compilation, entries, index, { listing, name });
+        continue;
+      }
       const found = findNamed(name, fields, nested);
       for (const entry of [...found.fields, ...found.nestedObjects]) {
-        entry.declarations[index]?.listed.add(listing.option);
+        entry.declarations[index]?.listed.add(listing.option as 'hide' | 'show');
         compilation.unmatched.delete(listing);
         if (found.ambiguous && listing.option === 'show') {
           entry.report(
@@ -66,18 +72,23 @@ export class EntryRules {
       const liftedUpTo = chain.findLastIndex((link) => isLifted(link, layer));
       return chain.map((link, depth) => {
         const declaration = link.declarations[layer] as Declaration;
-        const own = this.guardOf(declaration, link.report);
+        const own = [
+          ...this.guardOf(declaration, link.report),
+          ...(link === entry ? this.profileGates(entry, declaration) : []),
+        ];
         if (declaration.listed.has('hide')) return this.closed(link);
         return depth <= liftedUpTo ? [] : own;
       });
     });
-    const guard = joinGuards(...guards, this.shapeGuard(entry));
+    // Equal gates of a parent and a member stay two, so that lifting one leaves the other.
+    const guard = [...new Set([...guards.flat(), ...this.shapeGuard(entry)])];
     if (entry.storedPath === this.subtypeKey) this.checkSubtypeKey(entry, guard);
     return this.isHiddenUnlessShown(entry) ? joinGuards(guard, this.closed(entry)) : guard;
   }
 
   write(entry: Entry): WriteRules {
-    const own = this.chainOf(entry).flatMap(({ declarations, report }) =>
+    const chain = this.chainOf(entry);
+    const written = chain.map(({ declarations, report }) =>
       declarations.flatMap(({ sources, layer }) =>
         sources
           .filter((source) => 'write' in source)
@@ -86,6 +97,23 @@ export class EntryRules {
           ),
       ),
     );
+    const own = [
+      ...written.flat(),
+      ...entry.declarations.flatMap((declaration) => profileRules(declaration, 'writeFilter')),
+    ];
+    const isNamed = entry.declarations.some(({ granted }) =>
+      granted.some(
+        ({ listing, name }) =>
+          listing.option === 'writeFilter' &&
+          [entry.storedPath, entry.publicPath, ...entry.aliases].includes(name),
+      ),
+    );
+    const ruled = isNamed ? entry : chain[written.findLastIndex((rules) => rules.length > 0)];
+    const covered = ruled && ruled !== entry ? this.read(ruled) : [];
+    const mustRead =
+      ruled === entry
+        ? []
+        : this.read(entry).filter((gate) => !gate.isProfile && !covered.includes(gate));
     const path = entry.storedPath;
     const sources = entry.declarations.flatMap((declaration) => declaration.sources);
     let when: WriteRules['when'] = 'always';
@@ -94,6 +122,7 @@ export class EntryRules {
     return {
       when,
       own,
+      mustRead,
       fallback: entry.declarations.flatMap(({ layer }): ParsedRule[] =>
         layer.write ? [layer.write] : [],
       ),
@@ -101,11 +130,21 @@ export class EntryRules {
     };
   }
 
-  /** The plugin's `show` cannot lift a subdocument's rule for just one of its fields. */
-  checkShownInside(entry: Entry, type: ValueType, guard: Guard): void {
-    if (guard.length === 0 || subdocumentsOf(type).length === 0) return;
+  /** The plugin's `hide` reaches only fields, and its `show` cannot lift a subdocument's rule for one. */
+  checkNamesInside(entry: Entry, type: ValueType, guard: Guard): void {
+    const inner = innermost(type);
+    const isFree =
+      subdocumentsOf(type).length === 0 &&
+      (type.kind === 'map' || (inner.kind === 'scalar' && (inner.name === 'Mixed' || inner.ref)));
     for (const { listing } of entry.declarations.flatMap(({ inside }) => inside)) {
-      if (listing.option !== 'show') continue;
+      if (isFree && listing.option === 'hide') {
+        this.compilation.unmatched.delete(listing);
+        entry.report(
+          `plugin option hide: ${quote(listing.name)} lies inside a Mixed value, a map or a ref. Hide the whole path, or give it a schema.`,
+        );
+      }
+      if (listing.option !== 'show' || guard.length === 0 || subdocumentsOf(type).length === 0)
+        continue;
       entry.report(
         `plugin option show: ${quote(listing.name)} lies inside this guarded path. ` +
           'Move the rule onto the fields that it should cover.',
@@ -123,11 +162,17 @@ export class EntryRules {
     let guard = this.guards.get(declaration);
     if (!guard) {
       const { sources, layer, deselected } = declaration;
-      guard = sources.flatMap((source) => parseGate(source, layer.conditions, report));
+      guard = joinGuards(...sources.map((source) => parseGate(source, layer.conditions, report)));
       if (deselected && !sources.some((source) => 'show' in source)) guard = [closedGate()];
       this.guards.set(declaration, guard);
     }
     return guard;
+  }
+
+  /** Every role sees `_id` and the subtype. */
+  private profileGates({ kind, storedPath }: Entry, declaration: Declaration): Guard {
+    if (kind === 'nested' || storedPath === '_id' || storedPath === this.subtypeKey) return [];
+    return profileRules(declaration, 'readFilter').map((show) => ({ show, isProfile: true }));
   }
 
   private closed(entry: Entry): Guard {

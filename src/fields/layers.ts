@@ -1,7 +1,8 @@
 import { defineConditions, type Conditions } from '../policy/conditions';
 import { quote, type Report } from '../policy/errors';
 import { parseRule, type ParsedRule } from '../policy/parseRule';
-import { applicationsOf, hasForeignToJSON } from './applications';
+import { isPlainObject } from '../policy/values';
+import { applicationsOf, hasForeignToJSON, type Application } from './applications';
 import { conditionPaths } from './conditionPaths';
 import type { AnyModel, AnySchema, FieldMap } from './FieldMap';
 import { globalPluginOptions } from './mongooseInternals';
@@ -103,9 +104,10 @@ function settingsOf(compilation: Compilation, label: string, schema: AnySchema, 
         "Make it a transform: schema.set('toJSON', { transform }).",
     );
   }
+  const globals = compilation.model ? globalPluginOptions(compilation.model) : [];
   const settings = mergeSettings(
-    applications,
-    compilation.model ? globalPluginOptions(compilation.model) : [],
+    base ? applications : [...missedGlobals(compilation, applications, globals), ...applications],
+    globals,
     reporter(compilation, `${label}, plugin options`),
   );
   for (const listing of settings.listings.filter(({ optional }) => !optional)) {
@@ -117,4 +119,20 @@ function settingsOf(compilation: Compilation, label: string, schema: AnySchema, 
   }
   compilation.settings.set(schema, settings);
   return settings;
+}
+
+/** Mongoose's global plugins do not reach the schemas inside nested arrays and unions. Ours must. */
+function missedGlobals(
+  { model }: Compilation,
+  own: readonly Application[],
+  globals: readonly unknown[],
+): Application[] {
+  if (!model || model.base.get('applyPluginsToChildSchemas') === false) return [];
+  return applicationsOf(model.schema).filter(
+    ({ options }) =>
+      isPlainObject(options) &&
+      !options.tags &&
+      globals.includes(options) &&
+      !own.some((other) => other.options === options),
+  );
 }

@@ -15,7 +15,8 @@ export interface DocumentClass {
 
 interface DocumentInternals {
   _doc: Data;
-  $__: { selected?: Data };
+  $__: { selected?: Data; nestedPath?: string };
+  $__parent: Document;
   $__schema: AnySchema;
   $__isNested?: boolean;
   $isSubdocument?: boolean;
@@ -61,6 +62,12 @@ export function isDocument(value: unknown): value is Document {
 /** `doc.name`, where `name` is a nested object, is a view of its document that has no data. */
 export function isNestedView(value: unknown): value is Document {
   return isObject(value) && typeof value.$isDefault === 'function' && !!value.$__isNested;
+}
+
+export function viewedBy(view: Document): { doc: Document; path: string } {
+  let doc = view;
+  while (documentInternals(doc).$__isNested) doc = documentInternals(doc).$__parent;
+  return { doc, path: documentInternals(view).$__.nestedPath ?? '' };
 }
 
 /** `{ ...doc }` copies a document's raw data and none of its methods. */
@@ -187,4 +194,10 @@ export function builtInToJSON(doc: Document, options: unknown): unknown {
     options,
     true,
   );
+}
+
+/** The template behind a validator's message. A `ValidatorError` keeps only the finished text. */
+export function messageTemplateOf(types: readonly SchemaType[], validator: unknown): unknown {
+  return types.flatMap((type) => type.validators).find((own) => own.validator === validator)
+    ?.message;
 }

@@ -41,6 +41,14 @@ export interface DtoOptions {
   conditions?: Record<string, ConditionFunction>;
   /** Who may reach a row. */
   access?: { read?: Rule; create?: Rule; update?: Rule; remove?: Rule };
+  /** For each `viewer.role`, the only fields that it may read. */
+  readFilter?: Record<string, readonly string[]>;
+  /** For each `viewer.role`, the only fields that it may write. */
+  writeFilter?: Record<string, readonly string[]>;
+  /** The profile of a viewer whose role has none. */
+  defaultFilterRole?: string;
+  /** Escapes HTML in written strings. */
+  sanitize?: boolean;
   /** Mongoose's own: a global plugin applies only to schemas with one of these `pluginTags`. */
   tags?: string[];
   /** Mongoose's own: skips the plugin on a schema that has it already. */
@@ -61,6 +69,10 @@ export const PLUGIN_OPTIONS = [
   'fields',
   'conditions',
   'access',
+  'readFilter',
+  'writeFilter',
+  'defaultFilterRole',
+  'sanitize',
   'tags',
   'deduplicate',
 ];

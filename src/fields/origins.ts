@@ -1,7 +1,8 @@
 import type { Query } from 'mongoose';
-import { isObject, type Data } from '../policy/values';
+import { isObject, isPlainObject, type Data } from '../policy/values';
 import { isWithin, type AnyModel } from './FieldMap';
 import { isDocument, modelOf, projectionOf } from './mongooseInternals';
+import { modelLookup } from './targets';
 
 /**
  * How a row was loaded. It tells a path that is not stored from one that was not fetched: the
@@ -24,11 +25,14 @@ export class Origin {
 
   /** Whether the row holds all that is stored at this path. */
   hasWhole(path: string): boolean {
-    if (this.populated.some((own) => isWithin(path, own))) return false;
     const related = this.keysAround(path);
     if (related.some((key) => !isFlag(this.projection[key]) || key.endsWith('$'))) return false;
     if (!this.inclusive || path === '_id') return related.every((key) => this.projection[key]);
     return related.some((key) => isWithin(path, key));
+  }
+
+  isPopulated(path: string): boolean {
+    return this.populated.some((own) => isWithin(path, own));
   }
 
   /** Whether the row would hold anything at this path, were it stored. */
@@ -67,6 +71,45 @@ export function rememberOrigin(query: Query<unknown, unknown>, result: unknown):
   const projection = (query.projection() ?? {}) as Data;
   const origin = new Origin(query.model, projection, query.getPopulatedPaths());
   for (const row of rows) if (isObject(row)) leanOrigins.set(row, origin);
+  rememberPopulated(query.model, rows, Object.values(query.mongooseOptions().populate ?? {}));
+}
+
+/** A populated row of a model without the plugin has had no hook to remember it. */
+function rememberPopulated(
+  owner: AnyModel,
+  rows: readonly unknown[],
+  populates: readonly unknown[],
+): void {
+  for (const populate of populates) {
+    const {
+      path,
+      model,
+      select,
+      populate: deeper,
+    } = isObject(populate) ? populate : { path: populate };
+    const target = modelLookup(owner)(model);
+    const given = Object.entries(
+      (new owner.base.Query().select(select as string).projection() ?? {}) as Data,
+    );
+    const projection = given
+      .filter(([key]) => !key.startsWith('+'))
+      .map(([key, flag]) => (key.startsWith('-') ? [key.slice(1), 0] : [key, flag]));
+    const origin = new Origin(target, Object.fromEntries(projection) as Data);
+    const children = String(path)
+      .split(' ')
+      .flatMap((own) => rowsAt(rows, own.split('.')));
+    for (const child of children) if (!leanOrigins.has(child)) leanOrigins.set(child, origin);
+    rememberPopulated(owner, children, [deeper ?? []].flat());
+  }
+}
+
+function rowsAt(values: readonly unknown[], [head, ...rest]: readonly string[]): Data[] {
+  const objects = values.flat(Infinity).filter(isPlainObject);
+  if (head === undefined) return objects;
+  return rowsAt(
+    objects.map((own) => (head === '$*' ? Object.values(own) : own[head])),
+    rest,
+  );
 }
 
 /** Gives `undefined` for a plain object that did not come straight from a Mongoose query. */

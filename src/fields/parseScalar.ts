@@ -23,7 +23,10 @@ const PARSERS: Record<ScalarName, (value: unknown) => unknown> = {
     const number = parseNumber(value);
     return (number | 0) === number ? number : refuse('must be a whole number that fits 32 bits');
   },
-  Boolean: (value) => (typeof value === 'boolean' ? value : refuse('must be true or false')),
+  Boolean(value) {
+    if (value === 'true' || value === 'false') return value === 'true';
+    return typeof value === 'boolean' ? value : refuse('must be true or false');
+  },
   Date: parseDate,
   Buffer(value) {
     const isBase64 = typeof value === 'string' && value.length % 4 === 0 && BASE64.test(value);

@@ -69,10 +69,8 @@ export function guardOfPath(map: FieldMap, path: string): Guard | undefined {
 
 /** What a reverse relation needs beyond its own rule: every path that it joins, matches or sorts on. */
 export function joinGuardOf(join: Join, owner: FieldMap, target: FieldMap): Guard | undefined {
-  // An `_id` only says which row is meant, and the relation shows that row anyway.
-  const local = join.localField === '_id' ? [] : guardOfPath(owner, join.localField);
-  const reads = join.reads.filter((path, index) => index > 0 || path !== '_id');
-  const foreign = reads.map((path) => guardOfPath(target, path));
+  const local = guardOfPath(owner, join.localField);
+  const foreign = join.reads.map((path) => guardOfPath(target, path));
   if (!local || foreign.includes(undefined)) return undefined;
   return joinGuards(local, onEveryRow((foreign as Guard[]).flat()));
 }

@@ -49,7 +49,10 @@ export function optionSourcesOf(schema: AnySchema, path: string, type: SchemaTyp
     if (isPlainObject(inner) && inner[typeKey]) return [];
     return [definition, ...written(inner), ...written(definition.of)];
   };
-  const sources = typesWithin(type).flatMap((inner) => {
+  const values = pathOfSchema(schema, `${path}.$*`);
+  const sources = [
+    ...new Set([...typesWithin(type), ...(values ? typesWithin(values) : [])]),
+  ].flatMap((inner) => {
     const options = inner.options;
     const { $isMongooseDocumentArray, schemaOptions = {} } = typeInternals(inner);
     return [

@@ -26,11 +26,12 @@ class Verbatim {
  *
  * Mongoose casts every filter again: it runs setters a second time, `strictQuery` drops paths,
  * and `sanitizeFilter` wraps operators. Each can change which rows match. Most filters come
- * through unchanged, and those stay plain so that middleware can read them.
+ * through unchanged, and those stay plain so that middleware can read them. All go under `$and`,
+ * since middleware that adds a condition replaces a top-level key and lengthens a top-level `$or`.
  */
 export function sealFilter(model: AnyModel, filter: Data): Data {
   if (Object.keys(filter).length === 0) return filter;
-  return survivesCasting(model, filter) ? filter : { $and: [new Verbatim(filter)] };
+  return { $and: [survivesCasting(model, filter) ? filter : new Verbatim(filter)] };
 }
 
 function survivesCasting(model: AnyModel, filter: Data): boolean {

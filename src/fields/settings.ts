@@ -3,14 +3,17 @@ import { parseLevel } from '../policy/levels';
 import { isList, isPlainObject, type Data } from '../policy/values';
 import type { Application } from './applications';
 import { ACTIONS, FIELD_OPTIONS, PLUGIN_OPTIONS } from './options';
+import { PROFILE_OPTIONS, profileListings, type Profile, type ProfileOption } from './profiles';
 
-/** A name in the plugin's `hide`, `show` or `fields`. */
+/** A name in the plugin's `hide`, `show`, `fields` or a role profile. */
 export interface Listing {
-  readonly option: 'hide' | 'show' | 'fields';
+  readonly option: 'hide' | 'show' | 'fields' | ProfileOption;
   readonly name: string;
   readonly fieldOptions: Data;
   readonly global: boolean;
   readonly optional: boolean;
+  readonly profile?: Profile;
+  readonly role?: string;
 }
 
 /** All applications of the plugin to one schema, merged. Rules are still as written. */
@@ -21,6 +24,9 @@ export interface Settings {
   write?: { source: unknown };
   level?: number;
   allowTransform?: boolean;
+  sanitize?: boolean;
+  defaultFilterRole?: string;
+  profiles: Partial<Record<ProfileOption, { lists: Data; optional: boolean }>>;
 }
 
 export function mergeSettings(
@@ -28,7 +34,7 @@ export function mergeSettings(
   globals: readonly unknown[],
   report: Report,
 ): Settings {
-  const settings: Settings = { listings: [], conditions: {}, access: {} };
+  const settings: Settings = { listings: [], conditions: {}, access: {}, profiles: {} };
   const all = applications.map(({ options }) => options).filter((options) => options != null);
   const isGlobal = (options: unknown) => globals.includes(options);
   // The schema's own come last and so win, whichever was applied first.
@@ -36,6 +42,7 @@ export function mergeSettings(
     if (isPlainObject(options)) merge(settings, options, isGlobal(options), report);
     else report(`${quote(options)} is not an object of plugin options.`);
   }
+  settings.listings.push(...profileListings(settings, report));
   return settings;
 }
 
@@ -81,6 +88,14 @@ function merge(settings: Settings, options: Data, global: boolean, report: Repor
   Object.assign(settings.conditions, object('conditions'));
   if ('write' in options) settings.write = { source: options.write };
   settings.level = read('level', 'a number or a level name', parseLevel) ?? settings.level;
+  for (const option of PROFILE_OPTIONS.filter((own) => own in options)) {
+    settings.profiles[option] = { lists: object(option), optional: ignoreUnknown };
+  }
+  settings.defaultFilterRole =
+    read('defaultFilterRole', 'a role', (value) =>
+      typeof value === 'string' ? value : undefined,
+    ) ?? settings.defaultFilterRole;
+  settings.sanitize = flag('sanitize') ?? settings.sanitize;
   settings.allowTransform = flag('allowTransform') ?? settings.allowTransform;
 }
 

@@ -86,7 +86,7 @@ function addOperations(model: ServedModel): void {
   for (const entry of Object.values(OPERATIONS)) {
     const field = operationField(model, entry);
     if (!field) continue;
-    const name = `${camelCase(typeName)}${entry.suffix}`;
+    const name = `${camelCase(map.label)}${entry.suffix}`;
     const other = registry.once(`operation ${name}`, () => map);
     if (other !== map)
       registry.report(

@@ -11,6 +11,9 @@ import { Registry, type Composer } from './types/Registry';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- graphql-compose's own defaults */
 
+/** graphql-compose-mongoose's hooks. To ignore one could leave rows unscoped. */
+const UNSUPPORTED = ['beforeQuery', 'beforeRecordMutate', 'rawQuery'];
+
 export interface ComposeDtoOptions<Context = any> extends GuardOptions<Context> {
   /** Pass the same one for all models of a schema. Without it, the model gets one of its own. */
   schemaComposer?: SchemaComposer<Context>;
@@ -43,7 +46,11 @@ export function composeDto<Context = any>(
   const type = registry.composer.getOTC(map.family?.base === map ? `${typeName}Base` : typeName);
 
   const factories = Object.entries(OPERATIONS).map(([name, entry]) => {
-    const factory = () => {
+    const factory = (...given: unknown[]) => {
+      if (given[0] !== undefined)
+        throw new DefinitionError([
+          `${map.label}: ${name}() takes no options. Use limits, rules and access.`,
+        ]);
       const field = operationField(served, entry);
       registry.assertValid();
       if (!field) {
@@ -55,8 +62,19 @@ export function composeDto<Context = any>(
         ...field,
         name,
         kind: entry.action === 'read' ? 'query' : 'mutation',
-        resolve: ({ source, args, context, info }) =>
-          field.resolve(source, args as Record<string, unknown>, context, info),
+        resolve(params) {
+          const hook = UNSUPPORTED.find((own) => params[own] !== undefined);
+          if (hook)
+            throw new Error(
+              `${hook} is not supported. Scope rows with access, or use Mongoose middleware.`,
+            );
+          return field.resolve(
+            params.source,
+            params.args as Record<string, unknown>,
+            params.context,
+            params.info,
+          );
+        },
       });
     };
     return [name, factory] as const;

@@ -1,5 +1,5 @@
 import { GraphQLError } from 'graphql';
-import { BadInputError, DefinitionError, DtoError, LimitExceededError } from '../policy/errors';
+import { DefinitionError, DtoError } from '../policy/errors';
 import { isThenable } from '../policy/values';
 import { InternalError } from '../store/databaseErrors';
 
@@ -20,8 +20,9 @@ export function toGraphQLError(error: unknown): unknown {
       : error;
   const extensions = {
     code: safe.code,
-    ...(safe instanceof BadInputError && { fields: safe.fields }),
-    ...(safe instanceof LimitExceededError && { limit: safe.limit }),
+    ...Object.fromEntries(
+      Object.entries(safe).filter(([key]) => ['fields', 'limit', 'written'].includes(key)),
+    ),
   };
   return Object.defineProperty(new GraphQLError(safe.message, { extensions }), 'cause', {
     value: safe.cause,

@@ -5,10 +5,14 @@ import { assertNoProblems, DefinitionError } from '../policy/errors';
 import type { ServedModel } from './operations/Operation';
 import type { Settings } from './settings';
 import { FilterTypes } from './types/FilterTypes';
+import { InputTypes } from './types/InputTypes';
 import { OutputTypes } from './types/OutputTypes';
 import { pascalCase, type Registry } from './types/Registry';
 import { isOffered } from './types/shapes';
 import { sortTypeOf } from './types/sortType';
+
+/** A type of such a name would be taken for a root type. */
+const ROOT_NAME = /^(Query|Mutation|Subscription)$/;
 
 /** Adds the types of these models to a composer, and links them to those that it has. */
 export function serveModels(
@@ -23,7 +27,7 @@ export function serveModels(
   );
   for (const model of models) registry.served.add(model);
   for (const { model, label } of bases.flatMap(variantsOf))
-    registry.modelTypes.set(model as AnyModel, pascalCase(label));
+    registry.modelTypes.set(model as AnyModel, pascalCase(label).replace(ROOT_NAME, '$1Record'));
 
   const nameOf = ({ model }: FieldMap) => registry.modelTypes.get(model as AnyModel) as string;
   for (const base of bases) {
@@ -38,15 +42,18 @@ export function serveModels(
   return maps.map((map) => {
     const typeName = nameOf(map);
     const base = map.family?.base ?? map;
-    const filters = new FilterTypes(registry, map, (path) =>
-      base.byStoredPath.has(path) ? nameOf(base) : typeName,
-    );
+    const enumPrefix = (path: string) => (base.byStoredPath.has(path) ? nameOf(base) : typeName);
+    const filters = new FilterTypes(registry, map, enumPrefix);
     return {
       registry,
       settings,
       map,
       typeName,
       filter: () => registry.once(`filter ${typeName}`, () => filters.ofModel(typeName)),
+      input: (action) =>
+        registry.once(`${action} input ${typeName}`, () =>
+          new InputTypes(registry, action, enumPrefix).ofModel(map, typeName),
+        ),
       sort: () => registry.once(`sort ${typeName}`, () => sortTypeOf(registry, map, typeName)),
     };
   });

@@ -83,7 +83,8 @@ export class Row {
     const stored = storedValue(this.data, field);
     if (stored === undefined) {
       if (!field.default || isDocument(this.source)) return undefined;
-      if (this.origin?.hasAny(joinPath(this.prefix, field.storedPath)) === false) return undefined;
+      // A default in the place of a value that was only not fetched would be a wrong answer.
+      if (!this.origin?.hasAny(joinPath(this.prefix, field.storedPath))) return undefined;
       if (field.default !== 'computed') return field.default.value;
     } else if (!field.needsDocument) {
       return stored;
@@ -112,7 +113,7 @@ export class Row {
     return isDocument(value) ? value : undefined;
   }
 
-  private get origin(): Origin | undefined {
+  get origin(): Origin | undefined {
     const { top } = this;
     if (top.loaded === undefined) top.loaded = originOf(top.source) ?? null;
     return top.loaded ?? undefined;

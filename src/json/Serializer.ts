@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import type { Document } from 'mongoose';
 import type {
   AnyModel,
   Field,
@@ -9,6 +10,7 @@ import type {
   UnionType,
   ValueType,
 } from '../fields/FieldMap';
+import { joinPath } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import {
   dataOf,
@@ -18,6 +20,7 @@ import {
   isSpreadDocument,
   modelOf,
   schemaOf,
+  viewedBy,
 } from '../fields/mongooseInternals';
 import { originOf } from '../fields/origins';
 import { joinGuardOf } from '../fields/relations';
@@ -28,6 +31,7 @@ import { plainScalar } from '../fields/valueTypes';
 import { bracketOf } from '../policy/compareValues';
 import { isList, isObject, isPlainObject, isThenable, type Data } from '../policy/values';
 import { Overrides, type Verdict } from './Overrides';
+import { isEvident } from './presence';
 import { canSeeId, refTargetOf, type RefTarget } from './refs';
 import { Row, type Trail } from './Row';
 import { rowOfDocument } from './subdocumentRow';
@@ -84,7 +88,7 @@ export class Serializer {
   value(type: ValueType, stored: unknown, site: Site): unknown {
     const runsGetter =
       type.get !== undefined && !(type.kind === 'scalar' && isPopulated(type, stored));
-    const value = runsGetter ? type.get(stored, site.row.document()) : stored;
+    const value = runsGetter ? runGetter(type.get, stored, site) : stored;
     if (value == null) return site.overrides?.onlyShown ? undefined : value;
 
     switch (type.kind) {
@@ -109,14 +113,18 @@ export class Serializer {
         return runsGetter ? this.loose(value, site) : undefined;
       case 'subdocument': {
         if (!isRecord(value)) return runsGetter ? this.loose(value, site) : undefined;
-        const result = this.row(
-          site.row.child(site.field, type.map, value, site.trail),
-          site.overrides,
-        );
-        // An empty subdocument would show that it holds something hidden.
-        return site.trail.length === 0 && isEmpty(result) ? undefined : result;
+        const child = site.row.child(site.field, type.map, value, site.trail);
+        if (site.trail.length > 0) return this.row(child, site.overrides);
+        const result = this.isEvident(child, site.overrides)
+          ? this.row(child, site.overrides)
+          : undefined;
+        return isEmpty(result) ? undefined : result;
       }
     }
+  }
+
+  isEvident(row: Row, overrides?: Overrides): boolean {
+    return isEvident(row, (field) => this.member(row, field, overrides));
   }
 
   private group(row: Row, group: Group, overrides: Overrides | undefined): Data | undefined {
@@ -242,6 +250,18 @@ export class Serializer {
     );
   }
 
+  private nestedObject(view: Document, site: Site): unknown {
+    const { doc, path } = viewedBy(view);
+    const row = rowOfDocument(doc, site.row.access);
+    const object = row?.map.nestedObjects.find(({ storedPath }) => storedPath === path);
+    let member: Field | Group | undefined = row?.map.root;
+    for (const name of object?.publicPath.split('.') ?? [])
+      member = member?.kind === 'group' ? member.members.get(name) : undefined;
+    return row && object && member?.kind === 'group'
+      ? this.group(row, member, undefined)
+      : undefined;
+  }
+
   /** A value that no schema describes. The rows that turn up in it still follow their rules. */
   private loose(value: unknown, site: Site): unknown {
     if (typeof value === 'function' || typeof value === 'symbol') return undefined;
@@ -253,7 +273,7 @@ export class Serializer {
       const row = rowOfDocument(value, site.row.access);
       return row && this.row(row, site.overrides);
     }
-    if (isNestedView(value)) return this.loose(value.toObject(), site);
+    if (isNestedView(value)) return this.nestedObject(value, site);
     if (isThenable(value) || isSpreadDocument(value)) {
       throw new TypeError(
         `The value of ${site.field.publicPath} holds a promise or a spread document, which rules cannot be applied to.`,
@@ -265,6 +285,23 @@ export class Serializer {
     const { toJSON } = value as { toJSON?: () => unknown };
     const json = typeof toJSON === 'function' ? toJSON.call(value) : value;
     return json === value ? this.entries(MIXED, value, site) : this.loose(json, site);
+  }
+}
+
+/** A getter may supply a value for a path that is not stored, but not for one that was not loaded. */
+function runGetter(
+  get: NonNullable<ValueType['get']>,
+  stored: unknown,
+  { row, field }: Site,
+): unknown {
+  if (stored != null) return get(stored, row.document());
+  if (stored === undefined && !row.origin?.hasAny(joinPath(row.prefix, field.storedPath)))
+    return undefined;
+  try {
+    return get(stored, row.document());
+  } catch {
+    // Most getters are written for a value that is there.
+    return stored;
   }
 }
 

@@ -1,14 +1,12 @@
-import type { Document, Query } from 'mongoose';
+import type { Query } from 'mongoose';
 import { recordApplication } from '../fields/applications';
 import type { AnyModel, AnySchema } from '../fields/FieldMap';
-import { schemaOf } from '../fields/mongooseInternals';
 import type { DtoOptions } from '../fields/options';
 import { rememberOrigin } from '../fields/origins';
-import { prepareSchema } from './prepareSchema';
+import { getReadFilterKeys } from './getReadFilterKeys';
+import { PREPARE, prepareOnce, prepareSchema } from './prepareSchema';
 import { toJSON } from './toJSON';
-
-const PREPARE = '$dtoPrepare';
-const prepared = new WeakSet<AnySchema>();
+import { assignJSON, fromJSON } from './write/fromDTO';
 
 /**
  * The Mongoose plugin. It makes `toJSON` obey the schema's names and rules. Those are read on first
@@ -19,6 +17,8 @@ export function dto(schema: AnySchema, options?: DtoOptions): void {
   schema.method('toJSON', toJSON);
   if (PREPARE in schema.methods) return;
 
+  schema.method('assignJSON', assignJSON);
+  schema.static({ fromJSON, getReadFilterKeys });
   schema.post(
     ['find', 'findOne', 'findOneAndUpdate', 'findOneAndReplace', 'findOneAndDelete'],
     recordOrigin,
@@ -32,13 +32,6 @@ export function dto(schema: AnySchema, options?: DtoOptions): void {
   // `schema.add(other)` takes methods and their queue along, and leaves listeners behind.
   schema.method(PREPARE, prepareOnce);
   schema.queue(PREPARE, []);
-}
-
-function prepareOnce(this: Document): void {
-  const schema = schemaOf(this);
-  if (prepared.has(schema)) return;
-  prepared.add(schema);
-  prepareSchema(schema);
 }
 
 function recordOrigin(this: Query<unknown, unknown>, result: unknown): void {

@@ -2,6 +2,7 @@
    a merged declaration must repeat Mongoose's type parameters, and adds only by extending */
 import type { FieldOptions } from '../fields/options';
 import type { DTO, ToDTOOptions } from './toDTO';
+import type { FromDTOOptions, JSONInput } from './write/fromDTO';
 
 /** At least one of our options, so that other calls keep Mongoose's own result types. */
 type ToJSONOptions = {
@@ -17,5 +18,14 @@ declare module 'mongoose' {
 
   interface Document {
     toJSON(options: ToJSONOptions & ToObjectOptions): DTO;
+    /** Patches this document from its public shape, and returns it. It saves nothing. */
+    assignJSON(json: JSONInput, options?: FromDTOOptions): this;
+  }
+
+  interface Model<TRawDocType, TQueryHelpers, TInstanceMethods, TVirtuals, THydratedDocumentType> {
+    /** A new document from its public shape. It saves nothing. */
+    fromJSON(json: JSONInput, options?: FromDTOOptions): THydratedDocumentType;
+    /** The stored paths that a role's `readFilter` allows, as a projection. */
+    getReadFilterKeys(role?: string): Record<string, 1>;
   }
 }

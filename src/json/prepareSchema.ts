@@ -1,7 +1,7 @@
-import type { SchemaType } from 'mongoose';
+import type { Document, SchemaType } from 'mongoose';
 import { applicationsOf, hasForeignToJSON } from '../fields/applications';
 import { joinPath, type AnySchema } from '../fields/FieldMap';
-import { documentClassOf, typeInternals } from '../fields/mongooseInternals';
+import { documentClassOf, schemaOf, typeInternals } from '../fields/mongooseInternals';
 import {
   optionSourcesOf,
   pathsOfSchema,
@@ -14,6 +14,17 @@ import { isList, isObject } from '../policy/values';
 import { toJSON } from './toJSON';
 
 const ENUMS = 'enums';
+const prepared = new WeakSet<AnySchema>();
+
+/** The name of the method that runs `prepareOnce` as each document is made. */
+export const PREPARE = '$dtoPrepare';
+
+export function prepareOnce(this: Document): void {
+  const schema = schemaOf(this);
+  if (prepared.has(schema)) return;
+  prepared.add(schema);
+  prepareSchema(schema);
+}
 
 /**
  * Installs what must be on a schema before any rule is compiled: our `toJSON` on the classes of its
@@ -42,6 +53,8 @@ export function prepareSchema(schema: AnySchema): void {
           base,
           ...Object.values(base.discriminators ?? {}),
         ]) {
+          // A global plugin queues this on classes whose methods Mongoose has already applied.
+          Object.assign(prototype, { [PREPARE]: prepareOnce });
           if (!hasForeignToJSON(child)) Object.assign(prototype, { toJSON });
         }
         for (const child of [base.schema, ...Object.values(subtypeSchemasOf(inner))])

@@ -33,11 +33,42 @@ export class ForbiddenError extends DtoError {
   }
 }
 
-/** An argument is not usable. `fields` says which, in public paths. */
+export interface FieldProblem {
+  /** A public path, with the indexes of any lists. */
+  readonly path: string;
+  readonly message: string;
+}
+
+/** An argument is not usable. `fields` says which. */
 export class BadInputError extends DtoError {
-  constructor(readonly fields: readonly { path: string; message: string }[]) {
-    super('BAD_USER_INPUT', fields.map((field) => field.message).join(' '));
+  constructor(readonly fields: readonly FieldProblem[]) {
+    super('BAD_USER_INPUT', summary(fields));
   }
+}
+
+/** The row does not exist, or is out of the viewer's scope. */
+export class NotFoundError extends DtoError {
+  constructor(message: string) {
+    super('NOT_FOUND', message);
+  }
+}
+
+/** A unique index refused the write, or other writes kept getting in first. */
+export class ConflictError extends DtoError {
+  constructor(
+    message: string,
+    readonly fields: readonly FieldProblem[] = [],
+  ) {
+    super('CONFLICT', message);
+  }
+}
+
+const PROBLEMS_IN_MESSAGE = 10;
+
+export function summary(fields: readonly FieldProblem[]): string {
+  const messages = [...new Set(fields.map(({ message }) => message))];
+  const more = messages.length - PROBLEMS_IN_MESSAGE;
+  return messages.slice(0, PROBLEMS_IN_MESSAGE).join(' ') + (more > 0 ? ` And ${more} more.` : '');
 }
 
 /** A request is over one of the `limits`. `limit` is its name. */

@@ -8,6 +8,8 @@ export interface Gate {
   readonly hide?: ParsedRule;
   /** Borrowed from another model, so the row at hand says nothing: it must be open on every row. */
   readonly everyRow?: boolean;
+  /** Compiled from a role profile. */
+  readonly isProfile?: boolean;
 }
 
 /** All the gates that cover one thing. Every one must be open. */

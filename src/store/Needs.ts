@@ -99,7 +99,9 @@ export class Needs {
       const isNeeded = (path: string) =>
         [...all].some((own) => isWithin(own, path) || isWithin(path, own));
       return flags(
-        outermost(new Set(deselectedPaths(this.map).filter((path) => !isNeeded(path)))),
+        outermost(
+          new Set(deselectedPaths(this.map, this.access).filter((path) => !isNeeded(path))),
+        ),
         0,
       );
     }
@@ -126,14 +128,17 @@ function flags(paths: string[], flag: 0 | 1): Record<string, 0 | 1> {
   return Object.fromEntries(paths.map((path) => [path, flag]));
 }
 
-function deselectedPaths(map: FieldMap, above: readonly FieldMap[] = []): string[] {
+/** The `select: false` paths that the viewer cannot read. */
+function deselectedPaths(map: FieldMap, access: Access, above: readonly FieldMap[] = []): string[] {
   if (above.includes(map)) return [];
   return variantsOf(map)
     .flatMap(({ fields }) => fields)
-    .flatMap(({ loadedByDefault, storedPath, type }) => {
-      if (!loadedByDefault) return [storedPath];
+    .flatMap(({ loadedByDefault, read, storedPath, type }) => {
+      if (!loadedByDefault && !access.allowsSomeRow(read)) return [storedPath];
       const inner = type.kind === 'list' ? type.element : type;
       if (inner.kind !== 'subdocument') return [];
-      return deselectedPaths(inner.map, [...above, map]).map((path) => joinPath(storedPath, path));
+      return deselectedPaths(inner.map, access, [...above, map]).map((path) =>
+        joinPath(storedPath, path),
+      );
     });
 }

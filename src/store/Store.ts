@@ -1,5 +1,5 @@
-import type { Model, Query } from 'mongoose';
-import type { AnyModel, FieldMap } from '../fields/FieldMap';
+import type { ClientSession, Model, Query } from 'mongoose';
+import type { Action, AnyModel, FieldMap } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { copyData } from '../fields/hydrate';
 import { rememberOrigin } from '../fields/origins';
@@ -14,6 +14,8 @@ import type { Limits } from './limits';
 import type { Order } from './order';
 
 export interface Find {
+  /** Whose row scope applies. The default is `read`. */
+  readonly action?: Action;
   /** Already cast. */
   readonly where: Rows;
   /** A filter from the schema, for Mongoose to cast. */
@@ -32,6 +34,7 @@ export class Store {
     readonly access: Access,
     readonly limits: Limits,
     readonly budget: Budget,
+    readonly session?: ClientSession,
   ) {
     this.model = map.model as Model<Data>;
     if (fieldMapOf(this.model).family?.subtypes.length !== map.family?.subtypes.length) {
@@ -39,6 +42,11 @@ export class Store {
         `${map.label}: a discriminator was added after the GraphQL schema was built. Add it before.`,
       ]);
     }
+  }
+
+  /** The same viewer on another model, or in a transaction. */
+  with(map: FieldMap, session = this.session): Store {
+    return new Store(map, this.access, this.limits, this.budget, session);
   }
 
   async find(find: Find & { limit: number }): Promise<Data[]> {
@@ -53,6 +61,17 @@ export class Store {
   async findOne(find: Find): Promise<Data | undefined> {
     const row = await this.run(find, (filter) => this.shape(this.model.findOne(filter), find));
     return (row ?? undefined) as Data | undefined;
+  }
+
+  /** Streams the rows, so that their number does not matter to the heap. */
+  async each(find: Find, visit: (row: Data) => void): Promise<void> {
+    await this.run(
+      find,
+      (filter) => this.shape(this.model.find(filter), find),
+      async (query) => {
+        for await (const row of query.cursor()) visit(row as Data);
+      },
+    );
   }
 
   async count(find: Pick<Find, 'where' | 'match'>): Promise<number> {
@@ -77,20 +96,24 @@ export class Store {
       .schemaLevelProjections(false)
       .lean();
     if (order) query.sort(Object.fromEntries(order));
+    // Middleware that sets a default sort would turn ours around, and cursors rest on it.
+    if (order) query.sort = () => query;
     return skip ? query.skip(skip) : query;
   }
 
   private async run(
-    { where, match }: Pick<Find, 'where' | 'match'>,
+    { where, match, action = 'read' }: Pick<Find, 'where' | 'match' | 'action'>,
     build: (filter: Data) => Query<unknown, unknown>,
+    execute = (query: Query<unknown, unknown>): Promise<unknown> => query.exec(),
   ): Promise<unknown> {
-    const rows = allOf([rowScope(this.map, this.access, 'read'), where]);
+    const rows = allOf([rowScope(this.map, this.access, action), where]);
     if (rows === false) return undefined;
     return this.budget.run(this.limits, async () => {
       const filter = sealFilter(this.model, toFilter(rows));
       const query = build(match ? { $and: [filter, trustMatch(this.model, match)] } : filter);
+      if (this.session) query.session(this.session);
       try {
-        const result = await query.maxTimeMS(this.limits.maxTimeMS).exec();
+        const result = await execute(query.maxTimeMS(this.limits.maxTimeMS));
         rememberOrigin(query, result);
         return result;
       } catch (error) {

@@ -2,6 +2,7 @@ import type { ScalarName, ScalarType } from '../fields/FieldMap';
 import { parseScalar, Refusal } from '../fields/parseScalar';
 import { allOf, noneOf, type Rows } from '../fields/rowScope';
 import { tryCast } from '../fields/scalars';
+import { compareValues } from '../policy/compareValues';
 import { badInput } from '../policy/errors';
 import { isList, type Data } from '../policy/values';
 import { assertWithin, type Limits } from './limits';
@@ -33,7 +34,11 @@ export interface Operand {
 /** Turns a client's value into a stored one. It can only ever be data. */
 export function castOperand(type: ScalarType, value: unknown, publicPath: string): unknown {
   try {
-    const cast = tryCast({ cast: type.castForQuery }, parseScalar(type.name, value));
+    const parsed = parseScalar(type.name, value);
+    const set = (own: unknown) => tryCast({ cast: type.castForQuery }, own);
+    let cast = set(parsed);
+    // A setter such as `lowercase` tidies the operand. One that converts would miss the value shown.
+    if (!type.get && compareValues(set(cast), cast) !== 0) cast = tryCast(type, parsed);
     if (cast == null) throw new Refusal('is not a valid value');
     return cast;
   } catch (error) {
@@ -74,7 +79,7 @@ export function translateOperators(operand: Operand, operators: Data, limits: Li
         `The length of the list for ${publicPath}`,
       );
       if (name === 'in') positive.$in = given.map(value);
-      else parts.push(at({ $nin: given.map(value) }));
+      else if (given.length > 0) parts.push(at({ $nin: given.map(value) }));
     } else if (name === 'ne') {
       parts.push(at({ $ne: value(given) }));
     } else if (PATTERNS[name]) {

@@ -38,7 +38,7 @@ export function numberedPage(
       order,
       projection,
       skip: (page - 1) * perPage,
-      limit: perPage && perPage + 1,
+      limit: perPage + 1,
     }),
   );
   return {

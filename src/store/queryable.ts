@@ -58,6 +58,8 @@ export interface SortKey {
   readonly storedPath: string;
   readonly type: ScalarType;
   readonly guard: Guard;
+  /** The fields on the way to it, and itself. */
+  readonly steps: readonly { map: FieldMap; field: Field }[];
 }
 
 /** The single values of a model that anyone may sort by: none in a list, a map or a Mixed value. */
@@ -71,14 +73,18 @@ export function sortKeysOf(top: FieldMap): SortKey[] {
         publicPath: joinPath(at.publicPath, field.publicPath),
         storedPath: joinPath(at.storedPath, field.storedPath),
         guard: joinGuards(at.guard, guard),
+        steps: [...at.steps, { map, field }],
       };
+      // JavaScript moves a key such as '2020' to the front of the sort object.
       if (shape.kind === 'value')
-        return shape.type.name === 'Mixed' ? [] : [{ ...here, type: shape.type }];
+        return shape.type.name === 'Mixed' || /^\d+$/.test(here.storedPath)
+          ? []
+          : [{ ...here, type: shape.type }];
       return shape.kind === 'subdocument' && !above.includes(shape.map)
         ? visit(shape.map, here, [...above, shape.map])
         : [];
     });
-  return visit(commonOf(top), { publicPath: '', storedPath: '', guard: [] }, []);
+  return visit(commonOf(top), { publicPath: '', storedPath: '', guard: [], steps: [] }, []);
 }
 
 /** The `_id` of a model, if it is one value that somebody may read. */
@@ -86,7 +92,13 @@ export function idKeyOf(top: FieldMap): SortKey | undefined {
   const field = commonOf(top).byStoredPath.get('_id');
   if (field?.type.kind !== 'scalar' || field.type.name === 'Mixed' || isClosedToAll(field.read))
     return undefined;
-  return { publicPath: field.publicPath, storedPath: '_id', type: field.type, guard: field.read };
+  return {
+    publicPath: field.publicPath,
+    storedPath: '_id',
+    type: field.type,
+    guard: field.read,
+    steps: [{ map: top, field }],
+  };
 }
 
 /** Whether a filter on this group has anything to offer. */

@@ -77,27 +77,21 @@ export async function loadChildren(
   return results.map((own) => own.map((row) => shown.get(row) as object));
 }
 
-/** The number of rows for each parent. One query serves all, unless they have very many. */
+/** The number of rows for each parent, from one `find`, so that it agrees with the rows themselves. */
 export async function countChildren(
   store: Store,
   join: Join,
   parents: readonly (readonly unknown[])[],
 ): Promise<number[]> {
-  const { match, foreignField } = join;
-  if (parents.length > 1) {
-    const batch = new Batch(store, join, parents);
-    const limit = store.limits.maxRows + 1;
-    const rows = await store.find({
-      where: batch.where,
-      match,
-      projection: { [foreignField]: 1 },
-      limit,
-    });
-    if (rows.length < limit) return batch.share(rows, Infinity).map((own) => own.length);
-  }
-  return Promise.all(
-    parents.map((parent) => store.count({ where: new Batch(store, join, [parent]).where, match })),
+  const batch = new Batch(store, join, parents);
+  const counts = parents.map(() => 0);
+  await store.each(
+    { where: batch.where, match: join.match, projection: { [join.foreignField]: 1 } },
+    (row) => {
+      for (const index of batch.parentsOf(row)) counts[index] = (counts[index] ?? 0) + 1;
+    },
   );
+  return counts;
 }
 
 /** Parents, and which of them a row belongs to. */
@@ -125,14 +119,18 @@ class Batch {
     this.foreignValues = valuesAt(map, foreignField);
   }
 
+  parentsOf(row: object): Set<number> {
+    return new Set(
+      this.foreignValues(row).flatMap((value) => this.parentsByKey.get(keyOf(value)) ?? []),
+    );
+  }
+
   share(rows: readonly Data[], limit: number): Data[][] {
     const shares = this.parents.map((): Data[] => []);
     for (const row of rows) {
-      for (const index of this.foreignValues(row).flatMap(
-        (value) => this.parentsByKey.get(keyOf(value)) ?? [],
-      )) {
+      for (const index of this.parentsOf(row)) {
         const own = shares[index] as Data[];
-        if (own.length < limit && own.at(-1) !== row) own.push(row);
+        if (own.length < limit) own.push(row);
       }
     }
     return shares;

@@ -78,3 +78,13 @@ test('only a signed token gives a level', async () => {
     await (await post('{ personOne { ssn } }', { level: '50', 'x-level': '50' })).json(),
   ).toEqual({ data: { personOne: { ssn: null } } });
 });
+
+test('people edit their own profile, but not their level', async () => {
+  expect((await example.paste('user may not edit their level')).errors[0].extensions.code).toBe(
+    'FORBIDDEN',
+  );
+  expect((await example.paste('user edits their phone')).data.personUpdateById.record).toEqual({
+    homePhone: '555-0199',
+    level: 20,
+  });
+});

@@ -299,3 +299,50 @@ describe('definition errors', () => {
     expect(problems([Model], { resolvers: { M: { b: () => 1 } } })[0]).toMatch(/^resolvers: M\.b/);
   });
 });
+
+test('a hand-written rule on a generated type closes its filters, sorts and cursors too', async () => {
+  const { Person } = await people();
+  const build = (type) =>
+    buildDtoSchema({ models: [Person], typeDefs: `extend type ${type} @dtoLevel(show: ">= 20")` });
+  for (const [type, source] of [
+    ['PersonHome', '{ personCount(filter: { home: { city: { eq: "c1" } } }) }'],
+    ['PersonHome', '{ personMany(sort: [HOME_CITY_ASC]) { _id } }'],
+    ['Person', '{ personCount(filter: { name: { first: { eq: "Joe" } } }) }'],
+    ['Person', '{ personConnection { edges { cursor } } }'],
+  ]) {
+    expect(await failure(build(type), source, { level: 10 })).toMatchObject({ code: 'FORBIDDEN' });
+    await query(build(type), source, { level: 20 });
+  }
+});
+
+test('a hand-written field of an edge gets the row', async () => {
+  const resolvers = { PersonEdge: { label: ({ node }) => node.f } };
+  const schema = buildDtoSchema({
+    models: [(await people()).Person],
+    typeDefs: 'extend type PersonEdge { label: String }',
+    resolvers,
+  });
+  expect(
+    (await query(schema, '{ personConnection(first: 1) { edges { label } } }')).personConnection
+      .edges,
+  ).toEqual([{ label: 'Joe' }]);
+});
+
+test('a default does not show that a subdocument holds a hidden value', async () => {
+  const Model = db.model('M', {
+    med: new Schema({ tags: [String], dx: text({ hide: '< 30' }) }, { _id: false }),
+  });
+  await Model.collection.insertMany([{}, { med: { dx: 'secret' } }]);
+  expect(
+    (await query(buildDtoSchema({ models: [Model] }), '{ mMany { med { tags } } }')).mMany,
+  ).toEqual([{ med: null }, { med: null }]);
+  expect((await Model.find()).map((doc) => doc.toJSON().med)).toEqual([undefined, undefined]);
+});
+
+test('a model may be called Subscription', async () => {
+  const schema = buildDtoSchema({ models: [db.model('Subscription', { a: String })] });
+  expect([fieldsOf(schema, 'Query').subscriptionOne, schema.getSubscriptionType()]).toEqual([
+    'SubscriptionRecord',
+    undefined,
+  ]);
+});

@@ -57,6 +57,7 @@ test('added fields and wrapped resolvers work, and applyDtoLevel enforces their 
   PersonTC.addFields({
     size: { type: 'Int', resolve: (row) => row.s.length, extensions: { needs: ['s'] }, directives },
   });
+  PersonTC.addFields({ bare: { type: 'String', resolve: (row) => row.s } });
   schemaComposer.Query.addFields({
     none: PersonTC.mongooseResolvers
       .findMany()
@@ -66,6 +67,9 @@ test('added fields and wrapped resolvers work, and applyDtoLevel enforces their 
   expect(await query(schema, '{ people { size } none { size } }', { level: 20 })).toEqual({
     people: [{ size: 1 }],
     none: [],
+  });
+  expect(await query(schemaComposer.buildSchema(), '{ people { bare } }')).toEqual({
+    people: [{ bare: 's' }],
   });
   expect(await query(schema, '{ people { size } }', { level: 10 })).toEqual({
     people: [{ size: null }],
@@ -107,4 +111,16 @@ test('without a composer it uses one of its own, and never the global one', () =
   const Model = db.model('M', { a: String });
   expect(composeDto(Model).schemaComposer).not.toBe(composeDto(Model).schemaComposer);
   expect(globalComposer.has('M')).toBe(false);
+});
+
+test("graphql-compose-mongoose's resolver options and hooks are refused, not ignored", async () => {
+  const { schemaComposer, PersonTC } = await compose();
+  expect(() => PersonTC.mongooseResolvers.findMany({ limit: false })).toThrow('takes no options');
+  const scoped = PersonTC.mongooseResolvers
+    .findMany()
+    .wrapResolve((next) => (params) => next({ ...params, beforeQuery: () => undefined }));
+  schemaComposer.Query.addFields({ scoped });
+  expect((await failure(schemaComposer.buildSchema(), '{ scoped { _id } }')).message).toMatch(
+    'beforeQuery is not supported',
+  );
 });

@@ -150,6 +150,10 @@ test('a parent with very many rows does not crowd out the others', async () => {
 
 test.each([
   ['joins on', { person: { team: ref('Team', { hide: '< 30' }) } }],
+  [
+    'joins by its _id from',
+    { team: { _id: { type: Schema.Types.ObjectId, auto: true, hide: '< 30' } } },
+  ],
   ['matches on', { virtual: { match: { $or: [{ s: 's' }] } } }],
   ['sorts on', { virtual: { options: { sort: { s: 1 } } } }],
   [

@@ -57,6 +57,29 @@ describe('as a global plugin', () => {
     expect(json(own.model('B', new own.Schema({ y: String })), { y: 'y' })).toEqual({ y: 'y' });
   });
 
+  test('it reaches subdocuments in nested arrays, unions and embedded discriminators', async () => {
+    const own = globally({ hide: ['pw'], ignoreUnknown: true });
+    const child = () => new own.Schema({ pw: String, x: String }, { _id: false });
+    const schema = new own.Schema({
+      lists: [[child()]],
+      either: { type: own.Schema.Types.Union, of: [Number, child()] },
+      events: [child()],
+    });
+    schema.path('events').discriminator('K', new own.Schema({ inner: child() }, { _id: false }));
+    const value = { pw: 'p', x: 'x' };
+    const doc = new (own.model('A', schema))({
+      lists: [[value]],
+      either: value,
+      events: [{ __t: 'K', inner: value }],
+    });
+    await doc.validate();
+    expect(doc.toJSON({ hide: '_id' })).toEqual({
+      lists: [[{ x: 'x' }]],
+      either: { x: 'x' },
+      events: [{ inner: { x: 'x' } }],
+    });
+  });
+
   test('an unknown name is an error without ignoreUnknown', () => {
     const own = globally({ hide: ['pw', '__v', '__t'] });
     expect(problemsOf(() => json(own.model('A', new own.Schema({})), {}))).toEqual([

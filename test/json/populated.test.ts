@@ -83,11 +83,13 @@ describe.each([
   });
 
   test('follow the model that populate was told to use', async () => {
-    const User = db.model('User', user());
-    const { id } = await User.create({ n: 'n', pw: 'p' });
+    const User = db.model('User', { ...user(), role: { type: String, default: 'user' } }, null);
+    const { id } = await User.create({ n: 'n', pw: 'p', role: 'admin' });
     const Post = db.model('Post', { by: Schema.Types.Mixed });
     await Post.create({ by: id });
-    expect(await read(Post, { path: 'by', model: User })).toEqual({ by: { _id: id, name: 'n' } });
+    expect(await read(Post, { path: 'by', model: User, select: '-role' })).toEqual({
+      by: { _id: id, name: 'n' },
+    });
   });
 
   test('of a virtual follow their rules and row scope, and need the joined path', async () => {

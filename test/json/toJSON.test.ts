@@ -109,7 +109,7 @@ describe('show and hide', () => {
         a: text({ name: 'Alpha', hide: true }),
         b: text({ key: 'group.b', hide: true }),
         c: text({ key: 'group.c' }),
-        fb: { id: String, token: text({ hide: true }) },
+        fb: { id: String, token: text({ hide: '< 30' }) },
         home: {
           type: new Schema({ z: text({ name: 'Zip' }), pin: text({ hide: true }) }, { _id: false }),
           hide: '< 30',
@@ -168,7 +168,7 @@ describe('show and hide', () => {
     ]);
     expect(subject({ hide: ['home.zip', 'pets.$*.age'] }).toJSON({ level: 30 })).toEqual({
       group: { c: 'c' },
-      fb: { id: 'i' },
+      fb: { id: 'i', token: 't' },
       prefs: { x: 1, y: 2 },
       pets: { rex: { chip: 'c' } },
     });
@@ -330,4 +330,43 @@ test('toObject and saving are untouched', async () => {
   const doc = await Model.create({ s: 's', sub: { p: 'p' } });
   const stored = { _id: doc._id, s: 's', sub: { p: 'p' }, __v: 0 };
   expect([doc.toObject(), await Model.collection.findOne()]).toEqual([stored, stored]);
+});
+
+test('a getter does not run on a path that was not loaded, and a plain object gets no defaults', async () => {
+  const Model = db.model(
+    'M',
+    {
+      n: Number,
+      pic: text({ get: (v) => `/${v}` }),
+      price: number({ get: (v) => v.toFixed(2) }),
+      role: text({ default: 'user' }),
+    },
+    { hide: '_id' },
+  );
+  await Model.create({ n: 1, pic: 'p', role: 'admin' });
+  expect((await Model.findOne()).toJSON()).toEqual({ n: 1, pic: '/p', role: 'admin' });
+  expect((await Model.findOne().select('n')).toJSON()).toEqual({ n: 1 });
+  expect(toDTO(Model, await Model.aggregate([{ $project: { n: 1 } }]))).toEqual([{ n: 1 }]);
+});
+
+test('a nested object that a virtual returns follows its rules', () => {
+  const schema = new Schema({ local: { e: text({ name: 'Email' }), pw: text({ hide: true }) } });
+  schema.virtual('login', { show: true }).get(function () {
+    return this.local;
+  });
+  expect(toDTO(db.model('M', schema), { local: { e: 'e', pw: 'p' } }).login).toEqual({
+    email: 'e',
+  });
+});
+
+test("a rule on a map's $* path holds, and the plugin's hide refuses to reach into Mixed", () => {
+  expect(
+    toDTO(db.model('M', { m: { type: Map, of: String }, 'm.$*': text({ hide: true }) }), {
+      m: { k: 'v' },
+    }),
+  ).toEqual({});
+  const Model = db.model('M', { any: {} }, { hide: ['any.secret'], ignoreUnknown: true });
+  expect(problemsOf(() => toDTO(Model, {}))).toEqual([
+    expect.stringContaining('lies inside a Mixed value'),
+  ]);
 });

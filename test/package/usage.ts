@@ -20,6 +20,9 @@ const person = new Person();
 
 export const first: string = person.toJSON({ level: 20, hide: '_id' }).name.first;
 export const stored: string | null | undefined = person.toObject().f;
+export const made: string | null | undefined = Person.fromJSON('{}', { level: 20 }).assignJSON(
+  {},
+).f;
 export const rows = Person.find(accessFilter(Person, { level: 'ADMIN', id: 1 })).lean();
 export const list = rows.then((all) => toDTO(Person, all, { viewer: { level: 30 } }).length);
 export const text: string = withViewer({ level: 20 }, () => JSON.stringify(person));

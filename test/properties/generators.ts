@@ -97,12 +97,14 @@ export function fieldLists(depth = 2) {
       ? fc.oneof({ weight: 3, arbitrary: scalar }, { weight: 1, arbitrary: composite })
       : scalar,
     rule: rules,
+    write: fc.constantFrom({}, {}, {}, { write: true }, { write: '>= 30' }, { write: 'own' }),
     naming: fc.constantFrom('stored', 'name', 'key'),
   });
   return fc.array(field, { minLength: 2, maxLength: 5 }).map((list) =>
-    list.map(({ shape, rule, naming }, index) => ({
+    list.map(({ shape, rule, write, naming }, index) => ({
       ...shape,
       rule,
+      write,
       stored: `p${index}`,
       path: { stored: [`p${index}`], name: [`field${index}`], key: ['group', `k${index}`] }[naming],
       options: { stored: {}, name: { name: `Field ${index}` }, key: { key: `group.k${index}` } }[
@@ -114,7 +116,7 @@ export function fieldLists(depth = 2) {
 
 export function definitionOf(fields) {
   const entries = fields.map((field) => {
-    const options = { ...field.options, ...field.rule };
+    const options = { ...field.options, ...field.rule, ...field.write };
     if (field.fields) {
       const schema = new Schema(definitionOf(field.fields), { _id: field.hasId });
       return [field.stored, { type: field.kind === 'sub' ? schema : [schema], ...options }];

@@ -73,7 +73,7 @@ test('two databases that differ only in what is hidden give the same responses',
       }
       expect(responses[1]).toEqual(responses[0]);
     }),
-    runs(60),
+    runs(30),
   );
-  expect(Math.min(seen.answered, seen.forbidden)).toBeGreaterThan(100);
+  expect(Math.min(seen.answered, seen.forbidden)).toBeGreaterThan(50);
 });

@@ -24,6 +24,27 @@ function revealed(value, path = '') {
   return (Array.isArray(value) ? [`${path}#${value.length}`, ...inner] : inner).sort();
 }
 
+const hasRules = (fields) =>
+  fields.some(
+    (own) => Object.keys(own.rule).length > 0 || (own.kind === 'sub' && hasRules(own.fields)),
+  );
+
+/** A subdocument with guarded members shows only if it stores something that the viewer may read. */
+function isEvident({ fields }, data, viewer, row) {
+  if (!data || data._id || !hasRules(fields)) return Boolean(data);
+  return fields.some(
+    (own) =>
+      passes(own.rule, viewer, row) &&
+      data[own.stored] !== undefined &&
+      (own.kind !== 'sub' ||
+        (isEvident(own, data[own.stored], viewer, row) &&
+          hasEntries(allowed(own.fields, data[own.stored], viewer, row)))),
+  );
+}
+
+const hasEntries = ({ group, ...rest }) =>
+  Object.values({ ...group, ...rest }).some((value) => value !== undefined);
+
 /** What the rules allow, worked out by hand. */
 function allowed(fields, data, viewer, row) {
   const result = { _id: data._id?.toString() };
@@ -37,7 +58,10 @@ function allowed(fields, data, viewer, row) {
       list: () => (stored ?? []).map(plain),
       map: () =>
         stored && Object.fromEntries(Object.entries(stored).map(([key, own]) => [key, plain(own)])),
-      sub: () => stored && allowed(field.fields, stored, viewer, row),
+      sub: () =>
+        isEvident(field, stored, viewer, row)
+          ? allowed(field.fields, stored, viewer, row)
+          : undefined,
       subs: () => (stored ?? []).map((own) => allowed(field.fields, own, viewer, row)),
     }[field.kind]();
     const holder = field.path.length > 1 ? (result.group ??= {}) : result;

@@ -6,14 +6,14 @@ import { CONDITIONS, definitionOf, idOf, passes, rowsFor, rules, viewers } from 
 export const ROWS = 6;
 
 /** A model of these fields, with a ref to itself and the reverse of that. */
-export function linkedModel(db, fields, { linkRule, read, access = {} }) {
+export function linkedModel(db, fields, { linkRule, read, access = {}, timestamps = false }) {
   const schema = new Schema(
     {
       owner: { type: String, hide: true },
       link: { type: Schema.Types.ObjectId, ref: 'M', ...linkRule },
       ...definitionOf(fields),
     },
-    { autoIndex: false },
+    { autoIndex: false, timestamps: timestamps && { currentTime: () => new Date(0) } },
   );
   schema.virtual('backLinks', { ref: 'M', localField: '_id', foreignField: 'link', show: true });
   return db.model('M', schema, { conditions: CONDITIONS, access: { read, ...access } });

@@ -119,7 +119,7 @@ test('a ref is filtered by its id, and a setter applies to the operand', async (
 
 test('a filter on a renamed field reaches the database under its stored path', async () => {
   const { commands } = await db.watch(() => found('{ name: { last: { eq: "x" } } }'));
-  expect(commands[0].filter).toEqual({ l: { $eq: 'x' } });
+  expect(commands[0].filter).toEqual({ $and: [{ l: { $eq: 'x' } }] });
 });
 
 describe('a field that the viewer cannot read on every row', () => {

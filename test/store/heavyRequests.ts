@@ -21,6 +21,7 @@ const REQUESTS = {
   'just too many aliases of a relation': [
     `{ personMany(limit: 100) { ${aliases(600, 'boss { n }')} } }`,
   ],
+  'aliases inside a list': [`{ personMany { items { ${aliases(5000, 'n')} } } }`],
   'aliases of a page': [`{ personPagination(perPage: 1000) { ${aliases(2000, 'items { n }')} } }`],
   'fragments that multiply': [
     `{ personMany { ...F0 } } ${times(9, (i) => `fragment F${i} on Person { ${aliases(30, `boss { ...F${i + 1} }`)} }`).join(' ')} fragment F9 on Person { n }`,
@@ -34,7 +35,12 @@ async function main() {
     .createConnection(process.env.TEST_MONGODB_URI, { dbName: process.argv[2] })
     .asPromise();
   const ref = { type: Schema.Types.ObjectId, ref: 'Person' };
-  const personSchema = new Schema({ n: Number, boss: ref, pals: [ref] }).plugin(dto);
+  const personSchema = new Schema({
+    n: Number,
+    boss: ref,
+    pals: [ref],
+    items: [{ n: Number }],
+  }).plugin(dto);
   personSchema.virtual('fans', {
     ref: 'Person',
     localField: '_id',
@@ -47,6 +53,7 @@ async function main() {
     ids.map((_id, n) => ({
       _id,
       n,
+      items: times(20, (i) => ({ n: i })),
       boss: ids[(n + 1) % 1000],
       pals: times(50, (i) => ids[(n + i) % 1000]),
     })),

@@ -91,6 +91,7 @@ test('heavy requests are refused within a 256 MB heap', async () => {
     'aliases of a field': ['maxRows'],
     'aliases of a relation': ['maxRows'],
     'just too many aliases of a relation': ['maxRows'],
+    'aliases inside a list': ['maxRows'],
     'aliases of a page': ['maxRows'],
     'fragments that multiply': ['maxRows'],
     'a filter 1,000 deep': ['maxFilterDepth'],

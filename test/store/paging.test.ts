@@ -143,7 +143,10 @@ test('numbered pages have their counts', async () => {
     items: [{ n: 5 }],
     pageInfo: { hasNextPage: false },
   });
-  expect((await query(schema, source('perPage: 0'))).mPagination.items).toEqual([]);
+  expect((await query(schema, source('perPage: 0'))).mPagination).toMatchObject({
+    items: [],
+    pageInfo: { hasNextPage: true },
+  });
   expect(await failure(schema, source('page: 0'))).toMatchObject({ code: 'BAD_USER_INPUT' });
 });
 

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import {
   getNamedType,
   isEnumType,
@@ -13,6 +12,7 @@ import {
   type GraphQLSchema,
   type ValueNode,
 } from 'graphql';
+import { isAsShown } from '../../json/write/inputValues';
 import type { Guard } from '../../policy/guard';
 import { isList, isObject, type Data } from '../../policy/values';
 
@@ -121,7 +121,11 @@ export class InputGuards {
         for (const [name, inner] of Object.entries(value)) {
           const field = fields[name];
           // Defaults were filled into variables before we see them. To send one changes nothing.
-          if (!field || inner === undefined || isDeepStrictEqual(inner, field.defaultValue))
+          if (
+            !field ||
+            inner === undefined ||
+            (field.defaultValue !== undefined && isAsShown(inner, field.defaultValue))
+          )
             continue;
           used.add(this.guards.get(field));
           pending.push({ type: field.type, value: inner });

@@ -3,6 +3,7 @@ import {
   isInputObjectType,
   isInterfaceType,
   isIntrospectionType,
+  isObjectType,
   type GraphQLField,
   type GraphQLInterfaceType,
   type GraphQLNamedType,
@@ -12,10 +13,10 @@ import {
 import { conditionPaths } from '../../fields/conditionPaths';
 import { defineConditions, type Conditions } from '../../policy/conditions';
 import type { Report } from '../../policy/errors';
-import { joinGuards, onEveryRow, type Guard } from '../../policy/guard';
+import { isSameGate, joinGuards, onEveryRow, type Guard } from '../../policy/guard';
 import { untypedPaths } from '../../policy/untypedPaths';
 import type { Settings } from '../settings';
-import { bindingOf, bindingOfValue, type Owner } from './binding';
+import { bindingOf, bindingOfValue, type Binding, type Exposed, type Owner } from './binding';
 import { directivesOn, parseDirectives, textOfGate, type Directable } from './directives';
 import { InputGuards, type GuardedInput, type Input } from './InputGuards';
 
@@ -25,6 +26,7 @@ type AnyField = GraphQLField<unknown, unknown>;
 export class SchemaRules {
   readonly inputs: InputGuards;
   readonly inputGuards = new Map<Input, GuardedInput>();
+  private readonly added: (Exposed & { guard: Guard })[] = [];
   private readonly scopes = new Map<unknown, Conditions>();
 
   constructor(
@@ -33,6 +35,8 @@ export class SchemaRules {
     private readonly reportAt: (where: string) => Report,
   ) {
     this.conditionsOf(undefined);
+    for (const type of Object.values(schema.getTypeMap()).filter(isObjectType))
+      this.noteAddedGates(type);
     for (const type of Object.values(schema.getTypeMap()).filter(
       (own) => !isIntrospectionType(own),
     )) {
@@ -44,7 +48,10 @@ export class SchemaRules {
         const name = `${type.name}.${member.name}`;
         // An input belongs to no row, whichever field it is passed to.
         const binding = bindingOf(member) ?? bindingOfValue(type, member.name);
-        const guard = onEveryRow(this.ofSite(member, name, undefined, false, binding));
+        const guard = onEveryRow([
+          ...this.ofSite(member, name, undefined, false, binding),
+          ...this.addedTo(binding),
+        ]);
         if (guard.length > 0) this.inputGuards.set(member, { name, guard });
       }
     }
@@ -72,7 +79,32 @@ export class SchemaRules {
         own ? this.ofSite(own, `${holder.name}.${field.name}`, owner, holder !== type) : [],
       ];
     });
-    return joinGuards(owner?.guard ?? [], ...guards);
+    return joinGuards(
+      owner?.guard ?? [],
+      ...guards,
+      owner ? [] : onEveryRow(this.addedTo(bindingOf(field))),
+    );
+  }
+
+  /** A hand-written rule on a generated type or field must close the filters and sorts on it too. */
+  private noteAddedGates(type: GraphQLObjectType): void {
+    const owner = ownerOf(type);
+    if (!owner) return;
+    for (const field of Object.values(type.getFields())) {
+      const { exposes = [], generated = [] } = bindingOf(field) ?? {};
+      const added = this.ofField(type, field, owner).filter(
+        (gate) => ![...generated, ...owner.guard].some((own) => isSameGate(own, gate)),
+      );
+      if (added.length > 0) this.added.push(...exposes.map((own) => ({ ...own, guard: added })));
+    }
+  }
+
+  private addedTo(binding: Binding | undefined): Guard {
+    return this.added
+      .filter(({ schema, storedPath }) =>
+        binding?.exposes?.some((own) => own.schema === schema && own.storedPath === storedPath),
+      )
+      .flatMap(({ guard }) => guard);
   }
 
   ofArguments(

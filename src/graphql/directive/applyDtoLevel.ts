@@ -12,7 +12,7 @@ import { toNames } from '../../fields/settings';
 import type { ConditionFunction } from '../../policy/conditions';
 import { assertNoProblems, DefinitionError, quote, type Report } from '../../policy/errors';
 import { DEFAULT_SETTINGS, parseSettings, type GuardOptions, type Settings } from '../settings';
-import { bind, bindingOf, type Binding, type Owner, type Resolver } from './binding';
+import { bind, bindingOf, declaredNeeds, type Binding, type Owner, type Resolver } from './binding';
 import { guardResolver } from './guardResolver';
 import { ownerOf, SchemaRules } from './SchemaRules';
 
@@ -96,6 +96,7 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
       bindings.set(where, {
         guard,
         generated: known?.generated ?? [],
+        exposes: known?.exposes,
         settings,
         owner,
         usedInputs,
@@ -135,14 +136,11 @@ function unguarded(
   return installed && current === installed.guarded ? installed.inner : current;
 }
 
-function checkNeeds(
-  { extensions }: GraphQLField<unknown, unknown>,
-  { map }: Owner,
-  report: Report,
-): void {
-  if (extensions.needs === undefined) return;
-  const names = toNames(extensions.needs);
-  if (!names) report(`needs: ${quote(extensions.needs)} is not a list of stored paths.`);
+function checkNeeds(field: GraphQLField<unknown, unknown>, { map }: Owner, report: Report): void {
+  const needs = declaredNeeds(field);
+  if (needs === undefined) return;
+  const names = toNames(needs);
+  if (!names) report(`needs: ${quote(needs)} is not a list of stored paths.`);
   for (const name of names ?? []) {
     if (resolveStoredPath(map, name) ?? map.nestedObjects.some((own) => own.storedPath === name))
       continue;

@@ -20,12 +20,26 @@ export type Reads =
   | { readonly kind: 'value' | 'subdocument' | 'relation'; readonly field: Field }
   | { readonly kind: 'group'; readonly group: Group };
 
+/** A field of a schema, the same for all its subtypes. */
+export interface Exposed {
+  readonly schema: object;
+  readonly storedPath: string;
+}
+
+export function exposed(map: FieldMap, storedPath: string): Exposed {
+  return { schema: (map.family?.base ?? map).schema, storedPath };
+}
+
 /** What we know about a field, an argument, an input field or an enum value. */
 export interface Binding {
   /** All that is enforced here. */
   readonly guard: Guard;
   /** The gates that came from a model, and were printed here as directives. */
   readonly generated: Guard;
+  /** On the input of a mutation: a viewer who can pass none of these has no use for it. Not enforced. */
+  readonly uses?: readonly Guard[];
+  /** The model's fields that it shows, or that it would give away as a filter, a sort or an input. */
+  readonly exposes?: readonly Exposed[];
   readonly settings?: Settings;
   readonly owner?: Owner;
   /** Absent for a hand-written resolver. */
@@ -66,4 +80,9 @@ export function bindingOfValue(type: Extended, name: string): Binding | undefine
 /** The settings of the running field: `applyDtoLevel` may have changed those it was made with. */
 export function settingsOf(info: GraphQLResolveInfo, original: Settings): Settings {
   return bindingOf(info.parentType.getFields()[info.fieldName])?.settings ?? original;
+}
+
+/** A hand-written field's `needs`, as written. graphql-compose may leave `extensions` undefined. */
+export function declaredNeeds({ extensions }: Extended): unknown {
+  return extensions?.needs;
 }

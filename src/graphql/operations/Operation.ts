@@ -21,6 +21,7 @@ export interface ServedModel {
   readonly typeName: string;
   filter(): InputTypeComposer<unknown> | undefined;
   sort(): SortType;
+  input(action: 'create' | 'update'): InputTypeComposer<unknown> | undefined;
 }
 
 export interface Operation {
@@ -28,7 +29,7 @@ export interface Operation {
   readonly type: string;
   readonly description: string;
   readonly args: ObjectTypeComposerArgumentConfigMapDefinition;
-  /** Gates beyond the model's `access`. */
+  /** The rule on `_id`, for an operation that picks or pages rows by it. */
   readonly guard?: Guard;
   run(call: Call, args: Data): unknown;
 }

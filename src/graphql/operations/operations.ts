@@ -1,13 +1,14 @@
 import type { Action } from '../../fields/FieldMap';
 import { rowGuard } from '../../fields/rowScope';
 import { hasConditions, isClosedToAll, joinGuards } from '../../policy/guard';
-import { bind, type Resolver } from '../directive/binding';
+import { bind, exposed, type Resolver } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
 import { guardResolver } from '../directive/guardResolver';
 import { callResolver } from '../selection/Call';
 import type { OperationFactory, ServedModel } from './Operation';
 import { connection, pagination } from './pageReads';
 import { count, findById, findByIds, findMany, findOne } from './rowReads';
+import * as writes from './writes';
 
 interface Entry {
   /** Follows the model's name: `personById`. */
@@ -25,6 +26,12 @@ export const OPERATIONS = {
   count: { suffix: 'Count', action: 'read', factory: count },
   pagination: { suffix: 'Pagination', action: 'read', factory: pagination },
   connection: { suffix: 'Connection', action: 'read', factory: connection },
+  createOne: { suffix: 'CreateOne', action: 'create', factory: writes.createOne },
+  createMany: { suffix: 'CreateMany', action: 'create', factory: writes.createMany },
+  updateById: { suffix: 'UpdateById', action: 'update', factory: writes.updateById },
+  updateMany: { suffix: 'UpdateMany', action: 'update', factory: writes.updateMany },
+  removeById: { suffix: 'RemoveById', action: 'remove', factory: writes.removeById },
+  removeMany: { suffix: 'RemoveMany', action: 'remove', factory: writes.removeMany },
 } satisfies Record<string, Entry>;
 
 /** The root field of an operation, or `undefined` if nobody could ever use it. */
@@ -48,6 +55,12 @@ export function operationField(model: ServedModel, { action, factory }: Entry) {
     args: operation.args,
     resolve: guarded,
     directives: toDirectives(guard),
-    extensions: bind({ guard, generated: guard, settings, resolve: { inner, guarded } }),
+    extensions: bind({
+      guard,
+      generated: guard,
+      exposes: operation.guard && [exposed(map, '_id')],
+      settings,
+      resolve: { inner, guarded },
+    }),
   };
 }

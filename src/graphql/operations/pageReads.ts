@@ -1,40 +1,8 @@
-import type { GraphQLResolveInfo } from 'graphql';
 import { cursorPage, numberedPage, type CursorPage, type NumberedPage } from '../../store/paging';
-import type { Data } from '../../policy/values';
 import { idKeyOf } from '../../store/queryable';
-import { withGraphQLErrors } from '../errors';
-import { callResolver, type Call } from '../selection/Call';
-import { searchArguments, searchOf, type OperationFactory, type ServedModel } from './Operation';
-
-/** A property of a result that GraphQL's default resolver calls when, and only if, it is selected. */
-type Part = (args: Data, context: unknown, info: GraphQLResolveInfo) => unknown;
-
-const part = (compute: () => unknown): Part => withGraphQLErrors(compute);
-
-/** Each alias of a page's rows counts towards `maxRows`. */
-function rowsPart(call: Call, load: () => Promise<unknown[]>): Part {
-  return callResolver(call.settings, async (own) => own.emit(await load()));
-}
-
-/** Makes a type once. Another library's `PageInfo` or `PaginationInfo` with these fields is shared. */
-function objectType(
-  { registry }: ServedModel,
-  name: string,
-  what: string,
-  fields: Record<string, string>,
-): string {
-  const { composer } = registry;
-  return registry.once(`type ${name} ${what}`, () => {
-    const isShared =
-      name.endsWith('Info') &&
-      composer.has(name) &&
-      composer.isObjectType(name) &&
-      Object.keys(fields).every((key) => composer.getOTC(name).hasField(key));
-    return isShared
-      ? name
-      : composer.createObjectTC({ name: registry.claim(name, what), fields }).getTypeName();
-  });
-}
+import type { Call } from '../selection/Call';
+import { objectType, part, rowsPart } from './results';
+import { searchArguments, searchOf, type OperationFactory } from './Operation';
 
 export const pagination: OperationFactory = (model) => {
   const { map, typeName } = model;

@@ -1,7 +1,8 @@
 import { isNonNullType, locatedError, responsePathAsArray, type GraphQLResolveInfo } from 'graphql';
 import type { FieldMap } from '../../fields/FieldMap';
+import { dataOf, isDocument, modelOf } from '../../fields/mongooseInternals';
 import { LimitExceededError } from '../../policy/errors';
-import { isThenable, type Data } from '../../policy/values';
+import { isList, isPlainObject, isThenable, type Data } from '../../policy/values';
 import type { Needs } from '../../store/Needs';
 import type { Store } from '../../store/Store';
 import { settingsOf } from '../directive/binding';
@@ -11,6 +12,8 @@ import type { Settings } from '../settings';
 import { planNeeds } from './planNeeds';
 import { Selection } from './Selection';
 import { checkSelection } from './survey';
+
+const PAGE_FIELDS = ['items', 'edges', 'node', 'cursor', 'count', 'pageInfo', '__typename'];
 
 /** One run of a generated resolver that loads rows. Making it checks the selection's limits. */
 export class Call {
@@ -43,11 +46,20 @@ export class Call {
 
   /** `path` leads from the running field to the rows, as `edges`, `node` does in a connection. */
   needs(map: FieldMap, ...path: string[]): Needs {
-    const selections = path.reduce(
-      (own, name) => own.flatMap((selection) => selection.under(name)),
-      [this.selection],
-    );
-    return planNeeds(this.request, this.info, map, selections);
+    let selections = [this.selection];
+    let isOpaque = false;
+    for (const name of path) {
+      // A hand-written field of a page or an edge may read anything of its rows.
+      isOpaque ||= selections.some(({ fields }) =>
+        fields.some(
+          ({ definition }) => definition.resolve && !PAGE_FIELDS.includes(definition.name),
+        ),
+      );
+      selections = selections.flatMap((selection) => selection.under(name));
+    }
+    const needs = planNeeds(this.request, this.info, map, selections);
+    if (isOpaque) needs.addRow();
+    return needs;
   }
 
   /** Counts rows of this selection towards `maxRows`. */
@@ -55,11 +67,33 @@ export class Call {
     this.request.budget.charge(rows * this.weight, this.settings.limits);
   }
 
+  /** Repeated fields may lie inside lists, and are then repeated for each element. */
+  chargeElements(rows: readonly unknown[]): void {
+    if (this.weight === 1) return;
+    const elements = rows.reduce(
+      (sum: number, row) => sum + Math.max(0, countElements(row) - 1),
+      0,
+    );
+    this.request.budget.charge(elements * (this.weight - 1), this.settings.limits);
+  }
+
   /** Counts a result, and gives it back. */
   emit<T>(result: T): T {
-    this.charge(Array.isArray(result) ? result.length : Number(result != null));
+    const rows = [result ?? []].flat();
+    this.charge(rows.length);
+    this.chargeElements(rows);
     return result;
   }
+}
+
+function countElements(value: unknown): number {
+  if (isList(value))
+    return value.reduce((sum: number, inner) => sum + countElements(inner), value.length);
+  if (!isPlainObject(value) && !isDocument(value)) return 0;
+  return Object.values(dataOf(value)).reduce(
+    (sum: number, inner) => sum + (isDocument(inner) && modelOf(inner) ? 0 : countElements(inner)),
+    0,
+  );
 }
 
 /**
@@ -71,12 +105,19 @@ export function fail(request: Request, info: GraphQLResolveInfo, error: unknown)
     error === request.sizeError ||
     (error instanceof LimitExceededError && error.limit === 'maxRows');
   if (!isSize) return rethrow(error);
+  // A mutation that did not run must say so itself.
+  if (info.parentType === info.schema.getMutationType())
+    throw toGraphQLError(exceededBefore(error));
   if (request.sizeError && !isNonNullType(info.returnType)) return null;
   throw (request.sizeError ??= locatedError(
     toGraphQLError(error),
     info.fieldNodes,
     responsePathAsArray(info.path),
   ));
+}
+
+function exceededBefore(error: unknown): LimitExceededError {
+  return new LimitExceededError('maxRows', (error as Error).message);
 }
 
 /** A resolver that loads rows through a `Call`. */

@@ -9,10 +9,11 @@ import {
 } from '../../fields/FieldMap';
 import { toNames } from '../../fields/settings';
 import { Needs, type Scopes } from '../../store/Needs';
+import { declaredNeeds } from '../directive/binding';
 import { inputsUsed } from '../directive/guardResolver';
 import { ownerOf } from '../directive/SchemaRules';
 import type { Request } from '../Request';
-import { mayConceal } from '../types/presence';
+import { mayConceal } from '../../json/presence';
 import type { Selected, Selection } from './Selection';
 
 /**
@@ -66,7 +67,7 @@ export function planNeeds(
 
     const reads = binding?.reads;
     if (!reads) {
-      const declared = toNames(definition.extensions.needs);
+      const declared = toNames(declaredNeeds(definition));
       if (!declared) needs.addRow();
       for (const path of declared ?? []) needs.addPath(joinPath(prefix, path));
       // A resolver that wraps a generated one still needs what that reads, `select: false` or not.

@@ -5,17 +5,18 @@ import type { Guard } from '../../policy/guard';
 import { operatorsOf } from '../../store/operators';
 import { hasQueryable, queryableOf, type FilterShape } from '../../store/queryable';
 import { LOGICAL_KEYS } from '../../store/translateFilter';
-import { bind } from '../directive/binding';
+import { bind, exposed, type Exposed } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
 import { enumType, enumValuesOf } from './leafTypes';
 import { pascalCase, type Registry } from './Registry';
 import { isRecursive } from './shapes';
 
 /** The directives and the binding of a generated argument, input field or enum value. */
-export function guardedBy(guard: Guard) {
-  return guard.length === 0
-    ? {}
-    : { directives: toDirectives(guard), extensions: bind({ guard, generated: guard }) };
+export function guardedBy(guard: Guard, exposes: readonly Exposed[] = []) {
+  return {
+    directives: toDirectives(guard),
+    extensions: bind({ guard, generated: guard, exposes }),
+  };
 }
 
 /** Makes the filter types of one model. */
@@ -80,7 +81,10 @@ export class FilterTypes {
         'map' in shape
           ? this.ofGroup(own, shape.map.root, shape.map, enumName)
           : this.ofLeaf(enumName, shape, `the path ${map.label}.${member.storedPath}`);
-      type.setField(key, { type: fieldType, ...guardedBy(guard) });
+      type.setField(key, {
+        type: fieldType,
+        ...guardedBy(guard, [exposed(map, member.storedPath)]),
+      });
     }
     if (isRoot) type.addFields({ AND: type.NonNull.List, OR: type.NonNull.List, NOT: type });
     return type;

@@ -12,7 +12,7 @@ import { isGraphQLName } from '../../fields/publicNames';
 import { quote } from '../../policy/errors';
 import { isClosedToAll, joinGuards, type Guard } from '../../policy/guard';
 import type { Scopes } from '../../store/Needs';
-import { bind, bindingOf, settingsOf, type Owner } from '../directive/binding';
+import { bind, bindingOf, exposed, settingsOf, type Owner } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
 import { guardResolver } from '../directive/guardResolver';
 import { withGraphQLErrors } from '../errors';
@@ -306,9 +306,21 @@ export class OutputTypes {
         member.kind === 'field' && member.title !== member.publicPath ? member.title : undefined,
       resolve: guarded,
       directives: toDirectives(generated),
-      extensions: bind({ guard, generated, settings, owner, reads, resolve: { inner, guarded } }),
+      extensions: bind({
+        guard,
+        generated,
+        exposes: fieldsIn(member).map(({ storedPath }) => exposed(owner.map, storedPath)),
+        settings,
+        owner,
+        reads,
+        resolve: { inner, guarded },
+      }),
     });
   }
+}
+
+function fieldsIn(member: Member): Field[] {
+  return member.kind === 'field' ? [member] : [...member.members.values()].flatMap(fieldsIn);
 }
 
 function ownerOf({ scopes, top, above, group }: Shape): Owner {

@@ -9,7 +9,6 @@ import { settingsOf, type Owner, type Resolver } from '../directive/binding';
 import { rethrow } from '../errors';
 import { Request } from '../Request';
 import type { Settings } from '../settings';
-import { mayConceal, showsAnything } from './presence';
 
 /** Where a generated field is. */
 export interface FieldSite {
@@ -87,9 +86,9 @@ export function subdocumentResolver(site: FieldSite): Resolver {
       }
       if (type.kind !== 'subdocument' || !isRecord(value)) return null;
       const child = row.child(field, type.map, value, trail);
-      return trail.length === 0 && mayConceal(type.map) && !showsAnything(child)
-        ? null
-        : request.sourceOf(child);
+      return trail.length > 0 || new Serializer({ transform: false }).isEvident(child)
+        ? request.sourceOf(child)
+        : null;
     };
     return present(field.type, row.value(field), []);
   });

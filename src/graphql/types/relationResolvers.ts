@@ -52,6 +52,7 @@ export function refResolver(site: FieldSite, targets: readonly AnyModel[]): Reso
     const loader = loaderOf(call, 'refs', (batch: readonly Link[][]) => loadLinks(call, batch));
     return when(loader.load(all), () => {
       call.charge(-all.filter((link) => !link.row).length);
+      call.chargeElements(all.map((link) => link.row));
       return rowsOf(links);
     });
   });
@@ -116,6 +117,7 @@ export function reverseResolver(
     );
     return when(loader.load(values), (found) => {
       call.charge((Array.isArray(found) ? found.length : 0) - 1);
+      call.chargeElements([found].flat());
       return Array.isArray(found) && result === 'one' ? found[0] : found;
     });
   });

@@ -4,7 +4,7 @@ import type { FieldMap } from '../../fields/FieldMap';
 import { wordsOf } from '../../fields/publicNames';
 import type { SortTerm } from '../../store/order';
 import { sortKeysOf } from '../../store/queryable';
-import { bindValues } from '../directive/binding';
+import { bindValues, exposed } from '../directive/binding';
 import { guardedBy } from './FilterTypes';
 import type { Registry } from './Registry';
 
@@ -28,7 +28,16 @@ export function sortTypeOf(registry: Registry, map: FieldMap, name: string): Sor
   }
   if (terms.size === 0) return { terms };
   const values = Object.fromEntries(
-    [...terms].map(([value, { key }]) => [value, { value, ...guardedBy(key.guard) }]),
+    [...terms].map(([value, { key }]) => [
+      value,
+      {
+        value,
+        ...guardedBy(
+          key.guard,
+          key.steps.map((step) => exposed(step.map, step.field.storedPath)),
+        ),
+      },
+    ]),
   );
   const type = new GraphQLEnumType({
     name: registry.claim(`${name}Sort`, `the sort of ${map.label}`),

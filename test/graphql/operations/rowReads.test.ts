@@ -187,7 +187,7 @@ describe('accessFilter', () => {
       { owner: new Types.ObjectId() },
     ]);
     const filter = accessFilter(Model, { id: String(mine.owner) });
-    expect(filter).toEqual({ owner: mine.owner });
+    expect(filter).toEqual({ $and: [{ owner: mine.owner }] });
     expect(await Model.aggregate([{ $match: filter }, { $count: 'n' }])).toEqual([{ n: 1 }]);
     for (const viewer of [{}, null, { id: 'bad' }, { id: { $ne: mine.owner } }]) {
       expect(await Model.find(accessFilter(Model, viewer))).toEqual([]);
@@ -239,4 +239,38 @@ describe("with Mongoose's strictest settings", () => {
       ),
     ).toEqual({ mMany: [{ s: 'b' }] });
   });
+});
+
+test.each([
+  [{ $or: [{ n: 2 }, { n: 3 }] }, {}, [3]],
+  [{ open: { $ne: false } }, {}, [3]],
+  [{ n: { $gt: 0 } }, { id: 'me' }, [1, 3]],
+])(
+  'middleware that adds %j narrows the scope and the filter, and keeps the sort',
+  async (added, viewer, expected) => {
+    const { Note, schema } = await notes(scoped, {}, (own) =>
+      own.pre('find', function () {
+        this.where(added).sort({ n: -1 });
+      }),
+    );
+    const { noteMany } = await query(schema, '{ noteMany(sort: [N_ASC]) { n } }', viewer);
+    expect([
+      numbers(noteMany),
+      numbers(await Note.find(accessFilter(Note, viewer))).sort(),
+    ]).toEqual([expected, expected]);
+    expect(
+      (await query(schema, '{ noteMany(filter: { n: { eq: 7 } }) { n } }', { level: 30 })).noteMany,
+    ).toEqual([]);
+  },
+);
+
+test('a row is found by the value that it shows, whatever its setter does', async () => {
+  const Model = db.model('M', { cents: { type: Number, set: (value) => value * 100 } });
+  await Model.create({ cents: 5 });
+  expect(
+    await query(
+      buildDtoSchema({ models: [Model] }),
+      '{ mMany(filter: { cents: { eq: 500 } }) { cents } }',
+    ),
+  ).toEqual({ mMany: [{ cents: 500 }] });
 });

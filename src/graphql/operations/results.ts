@@ -1,0 +1,38 @@
+import type { GraphQLResolveInfo } from 'graphql';
+import type { Data } from '../../policy/values';
+import { withGraphQLErrors } from '../errors';
+import { callResolver, type Call } from '../selection/Call';
+import type { ServedModel } from './Operation';
+
+/** A property of a result that GraphQL's default resolver calls when, and only if, it is selected. */
+type Part = (args: Data, context: unknown, info: GraphQLResolveInfo) => unknown;
+
+export const part = (compute: () => unknown): Part => withGraphQLErrors(compute);
+
+/** Each alias of a result's rows counts towards `maxRows`. */
+export function rowsPart(call: Call, load: () => unknown): Part {
+  return callResolver(call.settings, async (own) => own.emit(await load()));
+}
+
+/** Makes a type once. Another library's `PageInfo` or `PaginationInfo` with these fields is shared. */
+export function objectType(
+  { registry }: ServedModel,
+  name: string,
+  what: string,
+  fields: Record<string, string>,
+): string {
+  const { composer } = registry;
+  return registry.once(`type ${name} ${what}`, () => {
+    const keys = Object.keys(fields);
+    const isShared =
+      name.endsWith('Info') &&
+      composer.has(name) &&
+      composer.isObjectType(name) &&
+      keys.every((key) => composer.getOTC(name).hasField(key));
+    if (isShared) return name;
+    const types = Object.entries(fields).map(([key, type]) => [key, registry.type(type)] as const);
+    return composer
+      .createObjectTC({ name: registry.claim(name, what), fields: Object.fromEntries(types) })
+      .getTypeName();
+  });
+}

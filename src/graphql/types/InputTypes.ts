@@ -1,0 +1,211 @@
+import type { InputTypeComposer } from 'graphql-compose';
+import {
+  innermost,
+  variantsOf,
+  type Field,
+  type FieldMap,
+  type Group,
+  type ValueType,
+} from '../../fields/FieldMap';
+import {
+  isEverWritable,
+  permissionOf,
+  TOP_PERMISSION,
+  writeGuardOf,
+  type Permission,
+} from '../../fields/permissions';
+import { isGraphQLName } from '../../fields/publicNames';
+import { SUBTYPE_INPUT } from '../../json/write/Planner';
+import { isClosedToAll, type Guard } from '../../policy/guard';
+import { bind, exposed, type Exposed } from '../directive/binding';
+import { enumType, enumValuesOf } from './leafTypes';
+import { pascalCase, type Registry } from './Registry';
+import { isRecursive } from './shapes';
+
+/** A group, with what leads to it. */
+interface Site {
+  /** The same group in a subdocument's base and in each subtype: input types have no interfaces. */
+  readonly groups: readonly Group[];
+  readonly map: FieldMap;
+  readonly name: string;
+  readonly enumName?: string;
+  readonly permission: Permission;
+  readonly read: Guard;
+  /** It is an element of a list, which an update names by its `_id`. */
+  readonly isElement?: boolean;
+}
+
+interface Offer {
+  readonly type: string;
+  /** A viewer who passes any of these has a use for the input field. */
+  readonly uses: readonly Guard[];
+  readonly exposes?: readonly Exposed[];
+}
+
+/**
+ * Makes the create or the update input of one model.
+ *
+ * Input fields carry no `@dtoLevel`: a value that is sent back unchanged is no write, so only the
+ * write path, which has the row, can tell what is denied.
+ */
+export class InputTypes {
+  private readonly recursive = new Map<FieldMap, Offer>();
+  private readonly suffix: string;
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly action: 'create' | 'update',
+    private readonly enumPrefix: (storedPath: string) => string,
+  ) {
+    this.suffix = `${pascalCase(action)}Input`;
+  }
+
+  /** Gives `undefined` when nobody can write anything. */
+  ofModel(map: FieldMap, name: string): InputTypeComposer<unknown> | undefined {
+    const offer = this.ofGroup({
+      groups: [map.root],
+      map,
+      name,
+      permission: TOP_PERMISSION,
+      read: [],
+    });
+    return offer && this.registry.composer.getITC(offer.type);
+  }
+
+  private ofGroup(site: Site): Offer | undefined {
+    const { registry } = this;
+    const { groups, map, name } = site;
+    const offers = new Map<string, Offer>();
+    for (const key of new Set(groups.flatMap(({ members }) => [...members.keys()]))) {
+      const members = groups.flatMap((group) => group.members.get(key) ?? []);
+      const inner = {
+        ...site,
+        name: name + pascalCase(key),
+        enumName: site.enumName && site.enumName + pascalCase(key),
+      };
+      const field = members.find((member) => member.kind === 'field');
+      const isSubtypeKey =
+        !map.model && field?.storedPath === map.family?.key && field !== undefined;
+      let offer: Offer | undefined;
+      if (isSubtypeKey)
+        offers.set(isGraphQLName(key) ? key : SUBTYPE_INPUT, { type: 'String', uses: [[]] });
+      else if (!isGraphQLName(key)) continue;
+      else if (!field) offer = this.ofGroup({ ...inner, groups: members as Group[] });
+      else offer = this.ofField(members, inner);
+      if (offer) offers.set(key, { ...offer, exposes: field && [exposed(map, field.storedPath)] });
+    }
+    if (offers.size === 0) return undefined;
+
+    const what = `the ${this.action} input of ${[map.label, groups[0]?.publicPath].filter(Boolean).join('.')}`;
+    const type = registry.composer.createInputTC({
+      name: registry.claim(name + this.suffix, what),
+      fields: {},
+    });
+    for (const [key, offer] of offers) {
+      type.setField(key, {
+        type: registry.type(offer.type),
+        extensions: bind({ guard: [], generated: [], uses: offer.uses, exposes: offer.exposes }),
+      });
+    }
+    return { type: type.getTypeName(), uses: [...offers.values()].flatMap(({ uses }) => uses) };
+  }
+
+  private ofField(members: readonly (Field | Group)[], site: Site): Offer | undefined {
+    const field = members.find((member) => member.kind === 'field') as Field;
+    const permission = permissionOf(field, site.permission);
+    const read = [...site.read, ...field.read];
+    const isUpdate = this.action === 'update';
+    // An update may make new subdocuments, and so set what is immutable in them.
+    const isWritable = isEverWritable(field, permission, !isUpdate || !site.map.model);
+    const uses = [...(isWritable ? [writeGuardOf(permission)] : []), ...(isUpdate ? [read] : [])];
+    const enumName =
+      site.enumName ??
+      this.enumPrefix(field.storedPath) + field.publicPath.split('.').map(pascalCase).join('');
+
+    if (field.write.automatic && field.write.own.length === 0) {
+      return isUpdate && site.isElement && !isClosedToAll(read)
+        ? { type: this.leaf(field.type, enumName, field), uses: [read] }
+        : undefined;
+    }
+    const inner = innermost(field.type);
+    if (inner.kind === 'subdocument' && isInLists(field.type)) {
+      if (field.write.when !== 'always' && !isWritable) return undefined;
+      const offer = this.ofSubdocument({
+        ...site,
+        map: inner.map,
+        enumName,
+        permission,
+        read,
+        isElement: field.type.kind === 'list',
+      });
+      return offer && { type: inLists(field.type, offer.type, '!'), uses: offer.uses };
+    }
+    // In a subdocument, a value that is only sent back must not cost the whole list.
+    if (
+      !isWritable &&
+      !(
+        isUpdate &&
+        site.isElement &&
+        !field.isVirtual &&
+        field.write.when !== 'never' &&
+        !isClosedToAll(read)
+      )
+    )
+      return undefined;
+    const types = new Set(
+      members.map((member) =>
+        member.kind === 'field' ? this.leaf(member.type, enumName, member, members.length > 1) : '',
+      ),
+    );
+    return {
+      type: types.size === 1 ? ([...types][0] as string) : this.registry.scalar('Mixed'),
+      uses,
+    };
+  }
+
+  private ofSubdocument(site: Omit<Site, 'groups'>): Offer | undefined {
+    const { map } = site;
+    const known = this.recursive.get(map);
+    if (known) return known;
+    const groups = variantsOf(map).map(({ root }) => root);
+    if (!isRecursive(map)) return this.ofGroup({ ...site, groups });
+    // One type serves every depth, so it offers what any depth could need.
+    this.recursive.set(map, { type: site.name + this.suffix, uses: [[]] });
+    return this.ofGroup({
+      ...site,
+      groups,
+      isElement: true,
+      permission: { ...site.permission, reads: [] },
+      read: [],
+    });
+  }
+
+  private leaf(type: ValueType, enumName: string, field: Field, isShared = false): string {
+    const { registry } = this;
+    const inner = innermost(type);
+    if (!isInLists(type) || inner.kind !== 'scalar') return registry.scalar('Mixed');
+    const values = isShared ? undefined : enumValuesOf(inner);
+    const scalar = values
+      ? enumType(registry, enumName, `the path ${field.storedPath}`, values)
+      : registry.scalar(inner.name);
+    if (!inner.enumerator) return inLists(type, scalar, '');
+    const name = `Dto${scalar.replace(/^Dto/, '')}EnumeratorInput`;
+    registry.once(name, () =>
+      registry.composer.createInputTC({
+        name: registry.claim(name, 'enumerators'),
+        fields: { id: registry.type(`${scalar}!`) },
+      }),
+    );
+    return inLists(type, name, '');
+  }
+}
+
+/** Whether only lists, and no map, lie between a field and its innermost type. */
+function isInLists(type: ValueType): boolean {
+  return type.kind === 'list' ? isInLists(type.element) : type.kind !== 'map';
+}
+
+function inLists(type: ValueType, inner: string, mark: string): string {
+  if (type.kind !== 'list') return inner;
+  return `[${inLists(type.element, inner, mark)}${type.element.kind === 'list' ? '' : mark}]`;
+}

@@ -1,0 +1,3 @@
+export { uniqueErrors } from './uniqueErrors/uniqueErrors';
+
+export type { UniqueErrorsOptions } from './uniqueErrors/uniqueErrors';

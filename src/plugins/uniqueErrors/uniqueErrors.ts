@@ -1,0 +1,156 @@
+import type { Document, Query } from 'mongoose';
+import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import { isDocument, modelOf } from '../../fields/mongooseInternals';
+import { assertNoProblems, quote, reportUnknownKeys } from '../../policy/errors';
+import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
+import { duplicateKeyError } from '../../store/write/duplicateKeys';
+import { rewriteIndexes, type Index } from '../extension';
+
+export interface UniqueErrorsOptions {
+  /** With `{PATH}`, `{VALUE}` and `{TYPE}`. A path's own `unique: [true, message]` wins. */
+  message?: string;
+  /** The `kind` of each error. The default is `unique`. */
+  type?: string;
+  /** Set as `code` on the `ValidationError` and on each error in it. */
+  code?: string | number;
+}
+
+const QUERIES = [
+  'updateOne',
+  'updateMany',
+  'replaceOne',
+  'findOneAndUpdate',
+  'findOneAndReplace',
+] as const;
+const CASE_INSENSITIVE = { locale: 'en', strength: 2 };
+
+/** Turns a duplicate key into a `ValidationError` on the paths of the index that refused it. */
+export function uniqueErrors(schema: AnySchema, options: UniqueErrorsOptions = {}): void {
+  checkOptions(options);
+  rewriteIndexes(schema, withCollation);
+
+  // Mongoose knows an error handler by its three parameters.
+  function onError(
+    this: Writer,
+    error: Error,
+    _result: unknown,
+    next: (error: Error) => void,
+  ): void {
+    toValidationError(this, error, options).then(next, () => next(error));
+  }
+  for (const name of ['save', 'insertMany', 'bulkWrite', ...QUERIES])
+    schema.post(name as 'save', onError as never);
+}
+
+type Writer = Document | Query<unknown, unknown> | AnyModel;
+
+function checkOptions(options: UniqueErrorsOptions): void {
+  const problems: string[] = [];
+  const report = (problem: string) => problems.push(`uniqueErrors: ${problem}`);
+  reportUnknownKeys(options, ['message', 'type', 'code', 'tags', 'deduplicate'], report);
+  for (const name of ['message', 'type'] as const) {
+    if (name in options && typeof options[name] !== 'string')
+      report(`${name}: ${quote(options[name])} is not a string.`);
+  }
+  assertNoProblems(problems);
+}
+
+/** `uniqueCaseInsensitive` may stand on a path of the index, or among the index's options. */
+function withCollation([fields, given]: Index, schema: AnySchema): Index {
+  const { uniqueCaseInsensitive, ...options } = given as Index[1] & Data;
+  const isWanted =
+    uniqueCaseInsensitive ??
+    Object.keys(fields).some((path) => schema.path(path)?.options.uniqueCaseInsensitive);
+  return [
+    fields,
+    isWanted && options.unique ? { collation: CASE_INSENSITIVE, ...options } : options,
+  ];
+}
+
+async function toValidationError(
+  writer: Writer,
+  error: Error,
+  options: UniqueErrorsOptions,
+): Promise<Error> {
+  const duplicate = duplicateKeyError(error);
+  const model =
+    typeof writer === 'function' ? writer : isDocument(writer) ? modelOf(writer) : writer.model;
+  if (!duplicate || !model || error.name === 'ValidationError') return error;
+
+  const {
+    type = 'unique',
+    code,
+    message = '`{PATH}` must be unique, and `{VALUE}` is taken.',
+  } = options;
+  const result = new model.base.Error.ValidationError();
+  const failures = isList(duplicate.writeErrors)
+    ? duplicate.writeErrors.map((own) => ({ ...(own as Data), ...((own as Data).err as Data) }))
+    : [duplicate];
+  // A write that also failed for another reason keeps its own error.
+  if (!failures.every(duplicateKeyError)) return error;
+  for (const failure of failures) {
+    for (const path of await pathsOfIndex(model, failure)) {
+      const { unique } = model.schema.path(path)?.options ?? {};
+      const own = [unique].flat().find((value) => typeof value === 'string');
+      const value = valueAt(writer, failure, path);
+      const properties = {
+        path,
+        value,
+        type,
+        message: own ?? message,
+        ...(code !== undefined && { code }),
+      };
+      result.addError(
+        path,
+        Object.assign(
+          new model.base.Error.ValidatorError(properties),
+          code !== undefined && { code },
+        ),
+      );
+    }
+  }
+  if (Object.keys(result.errors).length === 0) return error;
+  Object.defineProperty(result, 'cause', { value: duplicate });
+  const { insertedDocs } = error as { insertedDocs?: unknown };
+  return Object.assign(
+    result,
+    code !== undefined && { code },
+    insertedDocs !== undefined && { insertedDocs },
+  );
+}
+
+/** The errors of a bulk write name their index only in their text. */
+async function pathsOfIndex(model: AnyModel, { keyPattern, errmsg }: Data): Promise<string[]> {
+  if (isObject(keyPattern)) return Object.keys(keyPattern);
+  const name = / index: (.+?) (?:collation: |dup key: )/.exec(String(errmsg))?.[1];
+  const indexes = (await model.collection.listIndexes().toArray()) as { name: string; key: Data }[];
+  return Object.keys(indexes.find((index) => index.name === name)?.key ?? {});
+}
+
+/** What the caller wrote. Under a collation, the server reports only a sort key. */
+function valueAt(writer: Writer, { op, keyValue, collation }: Data, path: string): unknown {
+  const update =
+    typeof writer === 'function' || isDocument(writer)
+      ? undefined
+      : (writer.getUpdate() as Data | null);
+  const operation = isObject(op) && isObject(op.u) ? op.u : (op ?? update);
+  const sources = [
+    isObject(operation) && operation.$set,
+    isObject(operation) && operation.$setOnInsert,
+    operation,
+  ];
+  const written = sources
+    .filter(isPlainObject)
+    .map(
+      (source) =>
+        source[path] ??
+        path
+          .split('.')
+          .reduce<unknown>((own, key) => (isObject(own) ? own[key] : undefined), source),
+    );
+  const reported = isObject(keyValue) && !collation ? keyValue[path] : undefined;
+  return (
+    reported ??
+    (isDocument(writer) ? writer.get(path) : written.find((value) => value !== undefined))
+  );
+}

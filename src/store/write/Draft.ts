@@ -1,0 +1,183 @@
+import type { Document } from 'mongoose';
+import { subdocumentsOf, type AnyModel, type Field } from '../../fields/FieldMap';
+import { copyData } from '../../fields/hydrate';
+import { modelOf } from '../../fields/mongooseInternals';
+import { allOf, rowGuard, rowScope, toFilter } from '../../fields/rowScope';
+import { sealFilter } from '../../fields/sealFilter';
+import { storedValue } from '../../fields/storedPaths';
+import { Row } from '../../json/Row';
+import { applyChanges, isInPlace, toStored, type Edit } from '../../json/write/Edit';
+import { assertRulesHold, planWrite, type Plan } from '../../json/write/planWrite';
+import type { IsOutOfSight } from '../../json/write/Rights';
+import { ForbiddenError, type FieldProblem } from '../../policy/errors';
+import { pathsOf } from '../../policy/rowFilter';
+import { isList, isPlainObject, type Data } from '../../policy/values';
+import type { Store } from '../Store';
+import { addedLinks, linksOf, type Link } from './links';
+import { ignoreUntouched, isValidationError, problemsOf } from './validation';
+
+/** The row changed between our reading and our writing it. */
+export class Stale extends Error {}
+
+/** One row on its way into the database: planned and applied, but not yet validated or saved. */
+export class Draft {
+  private constructor(
+    private readonly store: Store,
+    private readonly action: 'create' | 'update',
+    readonly doc: Document,
+    private readonly plan: Plan,
+    /** The refs that it sets. */
+    readonly links: readonly Link[],
+    /** Goes before the paths in its errors. */
+    readonly prefix: string,
+  ) {}
+
+  static create(store: Store, input: Data, path: string): Draft {
+    const plan = planWrite(store.map, input, undefined, store.access, { isMutation: true, path });
+    const doc = new store.model(toStored(plan.changes)) as Document;
+    doc.$session(store.session ?? null);
+    const prefix = path && `${path}.`;
+    const given = new Set(plan.changes.map(({ field }) => field.publicPath));
+    // A ref that a default has filled in is not the viewer's doing.
+    const isGiven = ({ path: own }: Link) =>
+      [...given].some((top) => `${own}.`.startsWith(`${prefix}${top}.`));
+    return new Draft(
+      store,
+      'create',
+      doc,
+      plan,
+      linksOf(Row.of(store.map, doc, store.access), prefix).filter(isGiven),
+      prefix,
+    );
+  }
+
+  static update(
+    store: Store,
+    { doc, stored, links }: Loaded,
+    input: Data,
+    isOutOfSight: IsOutOfSight,
+  ): Draft {
+    const { map, access } = store;
+    const plan = planWrite(map, input, doc, access, { isMutation: true, isOutOfSight });
+    applyChanges(doc, plan.changes);
+    const row = Row.of(map, doc, access);
+    const written = new Set(plan.changes.flatMap(({ field, edit }) => writtenFields(field, edit)));
+    ignoreUntouched(row, written);
+
+    const tested = plan.conditional
+      .flatMap(({ guard }) => access.filtersOf(guard))
+      .flatMap(pathsOf);
+    const pinned = row.map.fields.filter(
+      (field) =>
+        plan.changes.some(
+          (change) =>
+            change.field === field && field.type.kind !== 'scalar' && !isInPlace(change.edit),
+        ) || tested.some((path) => `${path}.`.startsWith(`${field.storedPath}.`)),
+    );
+    limitTo(
+      doc,
+      store,
+      'update',
+      pinned.flatMap((field) => unchanged(field, stored)),
+    );
+    return new Draft(store, 'update', doc, plan, addedLinks(links, linksOf(row), written), '');
+  }
+
+  /** Runs the validate hooks and validators, then tests the conditions on the row that results. */
+  async check(): Promise<FieldProblem[]> {
+    const { doc, store, action } = this;
+    const row = Row.of(store.map, doc, store.access);
+    let problems: FieldProblem[] = [];
+    try {
+      await doc.validate();
+    } catch (error) {
+      if (!isValidationError(error)) throw error;
+      problems = problemsOf(error, row, this.prefix);
+    }
+    if (problems.length > 0) return problems;
+    assertRulesHold(this.plan, doc, store.access);
+    if (!row.allows(rowGuard(row.map, action) ?? [])) {
+      throw new ForbiddenError(
+        `You may not ${action} this: the row that would result is outside the rows that you may ${action}.`,
+      );
+    }
+    return [];
+  }
+
+  async save(): Promise<void> {
+    try {
+      await this.doc.save({ validateBeforeSave: false });
+    } catch (error) {
+      const { name } = error as Error;
+      throw name === 'DocumentNotFoundError' || name === 'VersionError' ? new Stale() : error;
+    }
+  }
+}
+
+/** A row that is about to be changed, with every path. */
+export interface Loaded {
+  readonly doc: Document;
+  readonly stored: Data;
+  readonly links: readonly Link[];
+}
+
+export function loadedFrom(store: Store, stored: Data): Loaded {
+  const doc = store.model.hydrate(copyData(stored)) as Document;
+  doc.$session(store.session ?? null);
+  return { doc, stored, links: linksOf(Row.of(store.map, doc, store.access)) };
+}
+
+/** Puts the row scope into the filter of the document's own write. */
+export function limitTo(
+  doc: Document,
+  { map, access }: Store,
+  action: 'update' | 'remove',
+  more: Data[] = [],
+): void {
+  const filter = toFilter(allOf([rowScope(map, access, action), ...more]));
+  if (Object.keys(filter).length > 0)
+    doc.$where = { ...doc.$where, $and: [sealFilter(modelOf(doc) as AnyModel, filter)] };
+}
+
+/**
+ * A filter that the stored value is still the one we read. A list or a new subdocument is written
+ * whole, and would otherwise undo what somebody has changed in it since.
+ */
+function unchanged(field: Field, stored: Data): Data[] {
+  const value = storedValue(stored, field) ?? null;
+  return hasReorderedKeys(value) ? [] : [{ [field.storedPath]: { $eq: value } }];
+}
+
+/** MongoDB compares objects in key order, and JavaScript moves keys such as `'7'` to the front. */
+function hasReorderedKeys(value: unknown): boolean {
+  if (isList(value)) return value.some(hasReorderedKeys);
+  return (
+    isPlainObject(value) &&
+    Object.entries(value).some(([key, inner]) => /^\d+$/.test(key) || hasReorderedKeys(inner))
+  );
+}
+
+/** The fields that an edit gives a value, at any depth. */
+function writtenFields(field: Field, edit: Edit | undefined): Field[] {
+  if (!edit) return [];
+  if (edit.op === 'patch')
+    return edit.changes.flatMap((change) => writtenFields(change.field, change.edit));
+  if (edit.op === 'map') return edit.entries.flatMap(([, inner]) => writtenFields(field, inner));
+  if (edit.op === 'list')
+    return edit.items.flatMap((item) =>
+      'from' in item ? writtenFields(field, item.edit) : fieldsIn(field, item.value),
+    );
+  return fieldsIn(field, edit.value);
+}
+
+function fieldsIn(field: Field, value: unknown): Field[] {
+  if (isList(value)) return [field, ...value.flatMap((inner) => fieldsIn(field, inner))];
+  const members = isPlainObject(value)
+    ? subdocumentsOf(field.type).flatMap((map) => map.fields)
+    : [];
+  const given = members.filter((member) => storedValue(value as Data, member) !== undefined);
+  return [
+    field,
+    ...given.flatMap((member) => fieldsIn(member, storedValue(value as Data, member))),
+  ];
+}

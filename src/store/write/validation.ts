@@ -1,0 +1,122 @@
+import type { Document, Error as MongooseError } from 'mongoose';
+import { isWithin, type Field } from '../../fields/FieldMap';
+import { isDocument, messageTemplateOf } from '../../fields/mongooseInternals';
+import { pathOfSchema, typesWithin } from '../../fields/schemaTypes';
+import type { Row } from '../../json/Row';
+import { BadInputError, type FieldProblem } from '../../policy/errors';
+import { isObject, type Data } from '../../policy/values';
+import { placesIn, type Place } from './walk';
+
+/**
+ * Takes out of validation and saving what a patch left alone and must not answer for: hidden paths,
+ * whose errors would show their values, and defaults, which could overwrite a concurrent write.
+ */
+export function ignoreUntouched(row: Row, written: ReadonlySet<Field>): void {
+  for (const { row: holder, field, isVisible } of placesIn(row)) {
+    const doc = holder.source;
+    if (!isDocument(doc) || (doc.isNew && (written.has(field) || isKnownToBeNew(holder)))) continue;
+    const path = field.storedPath;
+    const isTouched = doc.isNew ? false : doc.isModified(path);
+    if (isTouched || (isVisible && (doc.isNew || !doc.$isDefault(path)))) continue;
+    if (!doc.isNew || doc.get(path, null, { getters: false }) === undefined) doc.$ignore(path);
+    (row.source as Document).$markValid(storedPathOf(holder, field));
+    doc.$markValid(path);
+  }
+}
+
+/** A subdocument with no readable `_id` may have been there all along, for all the viewer knows. */
+function isKnownToBeNew({ place, map }: Row): boolean {
+  const id = map.byStoredPath.get('_id');
+  return (
+    !place ||
+    place.trail.length > 0 ||
+    (isDocument(place.parent.source) &&
+      place.parent.source.isNew &&
+      isKnownToBeNew(place.parent)) ||
+    (!!id && id.read.length === 0)
+  );
+}
+
+function storedPathOf({ place }: Row, field: Field): string {
+  return place
+    ? [storedPathOf(place.parent, place.field), ...place.trail, field.storedPath].join('.')
+    : field.storedPath;
+}
+
+export function isValidationError(error: unknown): error is MongooseError.ValidationError {
+  return isObject(error) && error.name === 'ValidationError' && isObject(error.errors);
+}
+
+/** Mongoose's problems in public paths, with no stored path and no hidden value. */
+export function problemsOf(
+  { errors }: MongooseError.ValidationError,
+  row: Row,
+  prefix: string,
+): FieldProblem[] {
+  const places = [...placesIn(row, prefix)].map((place) => ({
+    ...place,
+    stored: storedPathOf(place.row, place.field),
+  }));
+  return Object.entries(errors)
+    .filter(([, error]) => !isValidationError(error))
+    .map(([path, error]) => {
+      const place = places.findLast(({ stored }) => isWithin(path, stored));
+      if (!place || !isNameable(place)) {
+        return {
+          path: prefix.slice(0, -1),
+          message: 'The record is not valid in a part that you cannot set.',
+        };
+      }
+      return {
+        path: place.path + path.slice(place.stored.length),
+        message: messageOf(place, error as unknown as Data),
+      };
+    });
+}
+
+export function toBadInput(problems: readonly FieldProblem[]): BadInputError {
+  return new BadInputError([
+    ...new Map(problems.map((own) => [JSON.stringify(own), own])).values(),
+  ]);
+}
+
+/** The viewer knows of the field: they may read it, or a write rule could let them set it. */
+export function isNameable({ row, field, isVisible }: Omit<Place, 'path'>): boolean {
+  const rules = field.write.own.map((show) => ({ show }));
+  return isVisible || (rules.length > 0 && row.access.allowsSomeRow(rules));
+}
+
+const MONGOOSE_TEXT =
+  /^(Path `|Validator failed for path|`.*` is not a valid enum value|Cast to )/s;
+
+function messageOf({ row, field, isVisible }: Place, error: Data): string {
+  const properties = (error.properties ?? {}) as Data;
+  const type = pathOfSchema(row.map.schema, field.storedPath);
+  const template =
+    type && properties.validator
+      ? messageTemplateOf(typesWithin(type), properties.validator)
+      : undefined;
+  const text =
+    typeof template === 'string' && !properties.reason ? template : String(error.message);
+  if (error.name === 'ValidatorError' && error.kind !== 'cast' && !MONGOOSE_TEXT.test(text)) {
+    const value = isVisible && !field.needsDocument ? String(error.value) : 'the value';
+    return text.replace(/\{([A-Z]+)\}/g, (token, name: string) => {
+      if (name === 'PATH' || name === 'VALUE') return name === 'PATH' ? field.title : value;
+      const own = properties[name.toLowerCase()];
+      return typeof own === 'number' ? String(own) : token;
+    });
+  }
+  const bound = (name: string) =>
+    properties[name] instanceof Date ? properties[name].toISOString() : String(properties[name]);
+  const allowed = () => (properties.enumValues as unknown[]).join(', ');
+  const endings: Record<string, () => string> = {
+    required: () => 'is required',
+    min: () => `must be at least ${bound('min')}`,
+    max: () => `must be at most ${bound('max')}`,
+    minlength: () => `must have at least ${bound('minlength')} characters`,
+    maxlength: () => `must have at most ${bound('maxlength')} characters`,
+    enum: () => `must be one of: ${allowed()}`,
+    regexp: () => 'does not have the required form',
+  };
+  return `${field.title} ${endings[String(error.kind)]?.() ?? 'is not valid'}.`;
+}

@@ -1,0 +1,54 @@
+import type { Field, ValueType } from '../../fields/FieldMap';
+import { storedValue } from '../../fields/storedPaths';
+import type { Row } from '../../json/Row';
+import { isRecord } from '../../json/Serializer';
+import { entriesOf, type Held } from '../../json/write/Rights';
+
+/** One field of a row or of a subdocument in it. */
+export interface Place {
+  readonly row: Row;
+  readonly field: Field;
+  /** Public, with indexes and keys. */
+  readonly path: string;
+  /** The viewer may read it and all above it. */
+  readonly isVisible: boolean;
+}
+
+/** Every stored field of a row, at any depth, parents first. */
+export function* placesIn(row: Row, prefix = '', isAboveVisible = true): Generator<Place> {
+  for (const field of row.map.fields) {
+    if (field.isVirtual) continue;
+    const place = {
+      row,
+      field,
+      path: prefix + field.publicPath,
+      isVisible: isAboveVisible && row.allows(field.read),
+    };
+    yield place;
+    if (field.type.kind === 'scalar') continue;
+    for (const { type, value, trail } of leavesOf(place)) {
+      if (type.kind !== 'subdocument' || !isRecord(value)) continue;
+      yield* placesIn(
+        row.child(field, type.map, value, trail),
+        `${[place.path, ...trail].join('.')}.`,
+        place.isVisible,
+      );
+    }
+  }
+}
+
+/** The values of a field, inside any lists and maps. */
+export function leavesOf({ row, field }: Place): (Held & { type: ValueType })[] {
+  const descend = (
+    type: ValueType,
+    value: unknown,
+    trail: Held['trail'],
+  ): (Held & { type: ValueType })[] => {
+    if (value == null) return [];
+    if (type.kind !== 'list' && type.kind !== 'map') return [{ row, field, trail, value, type }];
+    return entriesOf(value).flatMap(([key, inner]) =>
+      descend(type.element, inner, [...trail, key]),
+    );
+  };
+  return descend(field.type, storedValue(row.data, field), []);
+}

@@ -1,0 +1,210 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Document } from 'mongoose';
+import type { AnyModel } from '../../fields/FieldMap';
+import type { Rows } from '../../fields/rowScope';
+import { Row } from '../../json/Row';
+import { assertWritable } from '../../json/write/planWrite';
+import { assertShallow } from '../../json/write/readJSON';
+import {
+  badInput,
+  ConflictError,
+  DtoError,
+  NotFoundError,
+  type FieldProblem,
+} from '../../policy/errors';
+import { isObject, type Data } from '../../policy/values';
+import { InternalError, safeError } from '../databaseErrors';
+import { assertWithin } from '../limits';
+import { castOperand } from '../operators';
+import { readableId, whereOf } from '../reads';
+import type { Store } from '../Store';
+import { Draft, limitTo, loadedFrom, Stale, type Loaded } from './Draft';
+import { duplicateKeyError, toConflict } from './duplicateKeys';
+import { assertReachable, outOfSight } from './links';
+import { hasTransactions, inTransaction } from './transactions';
+import { isValidationError, problemsOf, toBadInput } from './validation';
+
+const MAX_ATTEMPTS = 25;
+
+/** The rows to change: one by its id, or all that match a filter. */
+export type Pick = { readonly id: unknown } | { readonly filter: unknown };
+
+export interface Patch {
+  readonly record: Data;
+  /** Whether refs to a model are shown as relations, which leave out rows that are out of scope. */
+  readonly isRelation: (model: AnyModel) => boolean;
+}
+
+/** One row's write, once all rows have passed their checks. */
+interface Step {
+  readonly doc: Document;
+  readonly prefix: string;
+  run(): Promise<unknown>;
+}
+
+export function createRows(
+  store: Store,
+  records: readonly Data[],
+  isBulk: boolean,
+): Promise<Document[]> {
+  assertWithin(store.limits, 'maxPageSize', records.length, 'The number of records');
+  for (const record of records) assertShallow(record);
+  return write(store, isBulk, (own) =>
+    stepsOf(
+      own,
+      records.map((record, index) => Draft.create(own, record, isBulk ? String(index) : '')),
+    ),
+  );
+}
+
+export function updateRows(
+  store: Store,
+  pick: Pick,
+  { record, isRelation }: Patch,
+): Promise<Document[]> {
+  const where = whereFor(store, pick);
+  assertShallow(record);
+  assertWritable(store.map, record, store.access);
+  return write(store, 'filter' in pick, async (own, done) => {
+    const rows = await load(own, where, 'update', pick, done);
+    const isOutOfSight = await outOfSight(
+      own,
+      rows.flatMap(({ links }) => links),
+      isRelation,
+    );
+    return stepsOf(
+      own,
+      rows.map((row) => Draft.update(own, row, record, isOutOfSight)),
+    );
+  });
+}
+
+export function removeRows(store: Store, pick: Pick): Promise<Document[]> {
+  const where = whereFor(store, pick);
+  return write(store, 'filter' in pick, async (own, done) =>
+    (await load(own, where, 'remove', pick, done)).map(({ doc }) => ({
+      doc,
+      prefix: '',
+      async run() {
+        limitTo(doc, own, 'remove');
+        const { deletedCount } = (await doc.deleteOne()) as { deletedCount: number };
+        if (deletedCount === 0) throw new Stale();
+      },
+    })),
+  );
+}
+
+function whereFor(store: Store, pick: Pick): Rows {
+  if ('id' in pick) return { _id: castOperand(readableId(store).type, pick.id, '_id') };
+  const where = whereOf(store, pick.filter);
+  if (typeof where === 'object') return where;
+  throw badInput(
+    'filter',
+    'The filter of a bulk write must test a field. This one is empty, or comes to nothing.',
+  );
+}
+
+async function load(
+  store: Store,
+  where: Rows,
+  action: 'update' | 'remove',
+  pick: Pick,
+  done: readonly Document[],
+): Promise<Loaded[]> {
+  if ('id' in pick) {
+    const row = await store.findOne({ where, action, projection: {} });
+    if (!row) throw new NotFoundError(`No ${store.map.label} that you may ${action} has this id.`);
+    return [loadedFrom(store, row)];
+  }
+  const rest =
+    done.length === 0 ? where : { $and: [where, { _id: { $nin: done.map(({ _id }) => _id) } }] };
+  const rows = await store.find({
+    where: rest,
+    action,
+    projection: {},
+    order: [['_id', 1]],
+    limit: store.limits.maxPageSize + 1,
+  });
+  assertWithin(
+    store.limits,
+    'maxPageSize',
+    rows.length + done.length,
+    'The number of rows that the filter matches',
+  );
+  return rows.map((row) => loadedFrom(store, row));
+}
+
+/** Checks every row before any is written. */
+async function stepsOf(store: Store, drafts: readonly Draft[]): Promise<Step[]> {
+  await assertReachable(
+    store,
+    drafts.flatMap(({ links }) => links),
+  );
+  const problems: FieldProblem[] = [];
+  for (const draft of drafts) problems.push(...(await draft.check()));
+  if (problems.length > 0) throw toBadInput(problems);
+  return drafts.map((draft) => ({ doc: draft.doc, prefix: draft.prefix, run: () => draft.save() }));
+}
+
+/**
+ * Prepares and runs the steps, again from the start if a row has changed under us. A bulk write is
+ * one transaction where there are any. Elsewhere `done` keeps what is written for good.
+ */
+async function write(
+  store: Store,
+  isBulk: boolean,
+  prepare: (store: Store, done: readonly Document[]) => Promise<Step[]>,
+): Promise<Document[]> {
+  const { model, map, access, limits } = store;
+  const done: Document[] = [];
+  let current: Step | undefined;
+  const attempt = async (own: Store) => {
+    current = undefined;
+    for (const step of await prepare(own, done)) {
+      current = step;
+      await step.run();
+      done.push(step.doc);
+    }
+  };
+
+  let isAtomic = true;
+  try {
+    // A unique index can refuse a write only once it is built.
+    await model.init().catch(() => undefined);
+    isAtomic = !isBulk || (await hasTransactions(model.db));
+    for (let attempts = 1; ; attempts++) {
+      try {
+        if (!isBulk || !isAtomic) await attempt(store);
+        else
+          await inTransaction(
+            model.db,
+            (session) => ((done.length = 0), attempt(store.with(map, session))),
+          );
+        for (const doc of done) doc.$session(null);
+        return done;
+      } catch (error) {
+        if (!(error instanceof Stale)) throw error;
+        if (attempts === MAX_ATTEMPTS)
+          throw new ConflictError('The row kept changing while it was being written. Try again.');
+        await setTimeout(Math.random() * attempts * 4);
+      }
+    }
+  } catch (error) {
+    const duplicate = duplicateKeyError(error);
+    const row = current && Row.of(map, current.doc, access);
+    let safe = safeError(error, model, limits);
+    if (duplicate) safe = toConflict(duplicate, row?.map ?? map, access, current?.prefix ?? '');
+    else if (row && isValidationError(error))
+      safe = toBadInput(problemsOf(error, row, current?.prefix ?? ''));
+    throw isAtomic ? safe : withWritten(safe, done.length);
+  }
+}
+
+function withWritten(error: unknown, written: number): DtoError {
+  const own =
+    error instanceof DtoError
+      ? error
+      : new InternalError(isObject(error) ? String(error.message) : 'The write failed.', error);
+  own.message += ` ${written} ${written === 1 ? 'row was' : 'rows were'} written before this, and the database has no transactions to undo that.`;
+  return Object.assign(own, { written });
+}
