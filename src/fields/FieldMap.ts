@@ -91,6 +91,8 @@ export interface WriteRules {
   readonly mustRead: Guard;
   /** The plugin's `write`, for a field with no rule of its own. */
   readonly fallback: readonly ParsedRule[];
+  /** Mongoose's `immutable`, given as a function of the document. */
+  readonly isLocked?: (this: Document, doc: Document) => unknown;
   /** An `_id` that Mongoose makes. */
   readonly automatic: boolean;
 }
@@ -146,6 +148,8 @@ export interface ScalarType extends Typed {
 
 export interface ListType extends Typed {
   readonly kind: 'list';
+  /** A setter on the list itself, which may reorder it or drop elements. */
+  readonly hasSetter?: boolean;
   readonly element: ValueType;
 }
 
@@ -251,4 +255,10 @@ export function isUnder(inner: Named, object: Named): boolean {
     inner.storedPath.startsWith(`${object.storedPath}.`) ||
     inner.publicPath.startsWith(`${object.publicPath}.`)
   );
+}
+
+/** The type of a field whose stored value needs no getter, cast or lookup to be shown. */
+export function bareScalarOf({ type, needsDocument }: Field): ScalarName | undefined {
+  const isBare = type.kind === 'scalar' && !type.custom && !type.ref && !type.enumerator;
+  return isBare && !needsDocument ? type.name : undefined;
 }

@@ -123,6 +123,8 @@ export class EntryRules {
       when,
       own,
       mustRead,
+      isLocked: sources.find(({ immutable }) => typeof immutable === 'function')
+        ?.immutable as WriteRules['isLocked'],
       fallback: entry.declarations.flatMap(({ layer }): ParsedRule[] =>
         layer.write ? [layer.write] : [],
       ),

@@ -201,3 +201,22 @@ export function messageTemplateOf(types: readonly SchemaType[], validator: unkno
   return types.flatMap((type) => type.validators).find((own) => own.validator === validator)
     ?.message;
 }
+
+/** `doc.get` is lost when the schema has a path of that name. */
+export function getPath(doc: Document, path: string): unknown {
+  return (doc as unknown as { $get(path: string): unknown }).$get(path);
+}
+
+/**
+ * Puts elements into a Mongoose array as they are. Every public way casts them again, which runs
+ * their setters a second time and rebuilds a subdocument whose index has changed.
+ */
+export function replaceElements(list: readonly unknown[], elements: readonly unknown[]): void {
+  const raw = elementsOf(list) as unknown[];
+  raw.length = 0;
+  for (const element of elements) {
+    if (isDocument(element))
+      (element as { $setIndex?: (index: number) => void }).$setIndex?.(raw.length);
+    raw.push(element);
+  }
+}

@@ -9,7 +9,7 @@ export const MAX_NESTING = 100;
 
 const DECIMAL = /^[+-]?(\d+(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i;
 const ISO_DATE =
-  /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:T([01]\d|2[0-3]):\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[+-]\d\d:\d\d)?)?$/;
+  /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[+-]\d\d:?\d\d)?)?$/;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 function refuse(reason: string): never {
@@ -65,6 +65,9 @@ function textMatching(value: unknown, bsonType: string, pattern: RegExp): string
 
 function parseNumber(value: unknown): number {
   const number = typeof value === 'string' && DECIMAL.test(value.trim()) ? Number(value) : value;
+  const isRounded =
+    typeof value === 'string' && /^\s*[+-]?\d+\s*$/.test(value) && !Number.isSafeInteger(number);
+  if (isRounded) refuse('has more digits than a number can keep');
   return Number.isFinite(number)
     ? (number as number)
     : refuse('must be a number, with a dot for decimals and no separators');
@@ -82,7 +85,7 @@ function parseDate(value: unknown): Date {
     refuse('has a time but no time zone, which is ambiguous. Add Z or an offset such as +01:00');
   // `Date` reads 30 February as a day in March.
   const calendar = new Date(`${year}-${month}-${day}`);
-  const date = new Date(text);
+  const date = new Date(text.replace(' ', 'T'));
   return calendar.getUTCDate() === Number(day) && !Number.isNaN(+date)
     ? date
     : refuse('is not a date that exists');

@@ -41,3 +41,12 @@ export function storedValue(data: Data, { segments }: Field): unknown {
   // A path called `toString` or `valueOf` that is not stored finds the inherited method.
   return typeof value === 'function' ? undefined : value;
 }
+
+export function setStored(data: Data, { segments }: Field, value: unknown): void {
+  let holder = data;
+  for (const segment of segments.slice(0, -1)) {
+    if (!isObject(holder[segment])) holder[segment] = {};
+    holder = holder[segment] as Data;
+  }
+  holder[segments.at(-1) as string] = value;
+}

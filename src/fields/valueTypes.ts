@@ -40,10 +40,11 @@ const SCALARS: Record<string, ScalarName> = {
 
 export function valueTypeOf(type: SchemaType, context: TypeContext): ValueType {
   const get = getterOf(type);
+  const hasSetter = typeInternals(type).setters.length > 0;
   if (type.schema) {
     const map = context.subdocument(type);
     return type.instance === 'Array'
-      ? { kind: 'list', element: { kind: 'subdocument', map }, get }
+      ? { kind: 'list', element: { kind: 'subdocument', map }, get, hasSetter }
       : { kind: 'subdocument', map, get };
   }
   const { schemaTypes } = typeInternals(type);
@@ -56,7 +57,9 @@ export function valueTypeOf(type: SchemaType, context: TypeContext): ValueType {
   if (type.instance === 'Array' || type.instance === 'Map') {
     const inner = elementTypeOf(type);
     const element = inner ? valueTypeOf(inner, context) : plainScalar('Mixed');
-    return { kind: type.instance === 'Map' ? 'map' : 'list', element, get };
+    return type.instance === 'Map'
+      ? { kind: 'map', element, get }
+      : { kind: 'list', element, get, hasSetter };
   }
   return { ...scalarOf(type, context), get };
 }

@@ -6,6 +6,7 @@ import { rowOfDocument } from '../json/subdocumentRow';
 import { Access } from '../policy/Access';
 import { Budget } from '../store/Budget';
 import { Store } from '../store/Store';
+import { rethrow } from './errors';
 import type { Settings } from './settings';
 
 /**
@@ -20,7 +21,7 @@ export class Request {
   readonly access: Access;
   /** The error that has told this response that it is too large. */
   sizeError?: Error;
-  private readonly rows = new WeakMap<object, Row>();
+  private readonly rows = new Map<object, Row>();
   private readonly memos = new Map<unknown, Map<unknown, unknown>>();
 
   private constructor(
@@ -30,7 +31,11 @@ export class Request {
     /** The same execution under another `viewer` function, as in a merged schema. */
     private readonly other?: Request,
   ) {
-    this.access = new Access(viewer(context));
+    try {
+      this.access = new Access(viewer(context));
+    } catch (error) {
+      rethrow(error);
+    }
   }
 
   static of({ viewer }: Settings, context: unknown, info: GraphQLResolveInfo): Request {

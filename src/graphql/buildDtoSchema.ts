@@ -73,7 +73,8 @@ export function buildDtoSchema<Context = any>(
     addTypeDefs(generated, definitions, registry),
     options.resolvers as IResolvers,
   );
-  const schema = enforce(extended, settings);
+  // Generated types are guarded as they are made.
+  const schema = extended === generated ? generated : enforce(extended, settings);
   assertNoProblems(validateSchema(schema).map(({ message }) => `buildDtoSchema: ${message}`));
   refuseBottomlessFilters(schema, settings.limits);
   return schema;

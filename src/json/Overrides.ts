@@ -10,6 +10,7 @@ import { fieldMapOf } from '../fields/fieldMapOf';
 import { findNamed } from '../fields/findNamed';
 import { candidatesOf } from '../fields/relations';
 import { toNames } from '../fields/settings';
+import { BoundedCache } from '../policy/BoundedCache';
 import { BadInputError, quote } from '../policy/errors';
 import type { Gate } from '../policy/guard';
 
@@ -31,9 +32,12 @@ const noVerdict = (): Verdict => ({
   showInside: [],
 });
 
+const CALLS_PER_MAP = 64;
+const parsed = new WeakMap<FieldMap, BoundedCache<string, Overrides>>();
+
 /** The `show` and `hide` of one call, as they stand at one depth. */
 export class Overrides {
-  private readonly verdicts = new Map<FieldMap, Map<Field, Verdict>>();
+  private readonly verdicts = new WeakMap<FieldMap, Map<Field, Verdict>>();
 
   private constructor(
     private readonly hide: readonly string[],
@@ -45,6 +49,14 @@ export class Overrides {
   /** Throws for a name that the schema lacks. */
   static parse(map: FieldMap, options: { hide?: unknown; show?: unknown }): Overrides | undefined {
     if (options.hide === undefined && options.show === undefined) return undefined;
+    let known = parsed.get(map);
+    if (!known) parsed.set(map, (known = new BoundedCache(CALLS_PER_MAP)));
+    const [hide, show] = [toNames(options.hide ?? []), toNames(options.show ?? [])];
+    const key = JSON.stringify([hide, show]);
+    return known.get(key) ?? known.set(key, Overrides.check(map, options));
+  }
+
+  private static check(map: FieldMap, options: { hide?: unknown; show?: unknown }): Overrides {
     const problems: { path: string; message: string }[] = [];
     const [hide = [], show = []] = (['hide', 'show'] as const).map((option) => {
       const names = toNames(options[option] ?? []);

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Document } from 'mongoose';
 import { joinPath, type Field, type FieldMap } from '../fields/FieldMap';
 import { fieldMapOfDocument, subtypeFor } from '../fields/fieldMapOf';
-import { dataOf, elementsOf, isDocument, modelOf } from '../fields/mongooseInternals';
+import { dataOf, elementsOf, getPath, isDocument, modelOf } from '../fields/mongooseInternals';
 import { originOf, type Origin } from '../fields/origins';
 import { storedValue } from '../fields/storedPaths';
 import type { Access } from '../policy/Access';
@@ -78,7 +78,9 @@ export class Row {
   value(field: Field): unknown {
     if (field.isVirtual) {
       const isLeanRelation = !field.needsDocument && !isDocument(this.source);
-      return isLeanRelation ? storedValue(this.data, field) : this.document().get(field.storedPath);
+      return isLeanRelation
+        ? storedValue(this.data, field)
+        : getPath(this.document(), field.storedPath);
     }
     const stored = storedValue(this.data, field);
     if (stored === undefined) {

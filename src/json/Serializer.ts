@@ -28,8 +28,10 @@ import { rowGuard } from '../fields/rowScope';
 import { publicBson, publicScalar, tryCast, wireScalar } from '../fields/scalars';
 import { storedValue } from '../fields/storedPaths';
 import { plainScalar } from '../fields/valueTypes';
+import type { Access } from '../policy/Access';
 import { bracketOf } from '../policy/compareValues';
 import { isList, isObject, isPlainObject, isThenable, type Data } from '../policy/values';
+import { shapeOf, type Host, type Shape } from './compileShape';
 import { Overrides, type Verdict } from './Overrides';
 import { isEvident } from './presence';
 import { canSeeId, refTargetOf, type RefTarget } from './refs';
@@ -58,26 +60,62 @@ const NO_TRAIL: Trail = [];
 const MIXED = plainScalar('Mixed');
 
 /** Turns rows into their public shape. `undefined` stands for a value that is absent or denied. */
-export class Serializer {
+export class Serializer implements Host {
   /** The rows that we are inside of. A populated row that leads back to one is shown as its id. */
-  private readonly open: object[] = [];
+  private readonly entered: object[] = [];
+  private access?: Access;
 
   /** `given` is what the caller passed, for transforms. */
   constructor(
     private readonly options: SerializerOptions,
-    private readonly given: object = {},
+    private readonly given: object = options,
   ) {}
+
+  /** Gives a function for the top-level rows of one model. Most of them never need a `Row`. */
+  rows(map: FieldMap, access: Access, overrides?: Overrides): (source: object) => unknown {
+    const general = (source: object) => this.row(Row.of(map, source, access), overrides);
+    const isPlain = !map.family && !map.hasInitHooks && !map.transform && !this.options.transform;
+    const shape = isPlain ? this.shapeFor(map, access, overrides) : undefined;
+    if (!shape) return general;
+    this.access = access;
+    return (source) => {
+      const isOwn = !isDocument(source) || source.constructor === map.model;
+      if (!isOwn) return general(source);
+      const result = shape(dataOf(source), source, undefined, this);
+      if (this.entered.length > 0) this.entered.pop();
+      return result;
+    };
+  }
+
+  /** For a compiled shape that has met a value which is not plain. */
+  open(map: FieldMap, source: object): Row {
+    this.entered.push(source);
+    return Row.of(map, source, this.access as Access);
+  }
 
   row(row: Row, overrides?: Overrides): unknown {
     const { transform: own } = this.options;
-    const replaces = typeof own === 'function' && this.open.length === 0;
+    const replaces = typeof own === 'function' && this.entered.length === 0;
     const transform = replaces ? (own as FieldMap['transform']) : row.map.transform;
-    this.open.push(row.source);
-    const result = this.group(row, row.map.root, overrides) ?? {};
-    this.open.pop();
+    const shape = this.shapeFor(row.map, row.access, overrides);
+    this.entered.push(row.source);
+    const result = shape
+      ? shape(row.data, row.source, row, this)
+      : (this.group(row, row.map.root, overrides) ?? {});
+    this.entered.pop();
     if (!transform || own === false) return result;
     const transformed = transform(row.document(), result, this.given);
     return transformed === undefined ? result : transformed;
+  }
+
+  private shapeFor(
+    map: FieldMap,
+    { level }: Access,
+    overrides: Overrides | undefined,
+  ): Shape | undefined {
+    return overrides || this.options.wire || this.options.flattenObjectIds
+      ? undefined
+      : shapeOf(map, level);
   }
 
   /** A field's value. The caller has checked the field's rule. */
@@ -124,7 +162,14 @@ export class Serializer {
   }
 
   isEvident(row: Row, overrides?: Overrides): boolean {
-    return isEvident(row, (field) => this.member(row, field, overrides));
+    return isEvident(row, (field) => {
+      const { type } = field;
+      const value = type.kind === 'subdocument' && !type.get && !overrides && row.value(field);
+      // To build a subdocument here as well would double the work at every depth.
+      if (type.kind !== 'subdocument' || !isRecord(value))
+        return this.member(row, field, overrides) !== undefined;
+      return row.allows(field.read) && this.isEvident(row.child(field, type.map, value, NO_TRAIL));
+    });
   }
 
   private group(row: Row, group: Group, overrides: Overrides | undefined): Data | undefined {
@@ -139,7 +184,7 @@ export class Serializer {
     return result;
   }
 
-  private member(row: Row, field: Field, overrides: Overrides | undefined): unknown {
+  member(row: Row, field: Field, overrides?: Overrides): unknown {
     if (field.isVirtual && this.options.virtuals === false) return undefined;
     if (!overrides) return row.allows(field.read) ? this.field(row, field) : undefined;
     const verdict = overrides.onField(row.map, field);
@@ -218,7 +263,7 @@ export class Serializer {
     const model = modelOfRow(source) ?? target.model;
     const row = model && Row.of(fieldMapOf(model), source, site.row.access);
     const isShown =
-      !target.concealedAmong && !this.options.depopulate && !this.open.includes(source);
+      !target.concealedAmong && !this.options.depopulate && !this.entered.includes(source);
     if (row && isShown && row.allows(rowGuard(row.map, 'read') ?? []))
       return this.row(row, site.overrides);
 
@@ -318,7 +363,8 @@ function under(
 
 /** An object with fields, as against a list or one BSON value. */
 export function isRecord(value: unknown): value is object {
-  return isObject(value) && !isList(value) && bracketOf(value) === undefined;
+  if (!isObject(value) || isList(value)) return false;
+  return value.constructor === Object || isDocument(value) || bracketOf(value) === undefined;
 }
 
 /** Whether a path that stores an id holds the row instead. */

@@ -30,12 +30,10 @@ function* iterateFields(maps: Set<FieldMap>) {
  * Whether a single subdocument is shown at all: it must store something that the viewer may read.
  * A default does not count, since it appears as soon as anything is stored, hidden or not.
  */
-export function isEvident(row: Row, show: (field: Field) => unknown): boolean {
+export function isEvident(row: Row, isShown: (field: Field) => boolean): boolean {
   if (!mayConceal(row.map.family?.base ?? row.map) || row.place?.field.default) return true;
   const doc = isDocument(row.source) && !row.source.isNew ? row.source : undefined;
   const isStored = (field: Field) =>
     storedValue(row.data, field) !== undefined && !doc?.$isDefault(field.storedPath);
-  return row.map.fields.some(
-    (field) => (field.isVirtual || isStored(field)) && show(field) !== undefined,
-  );
+  return row.map.fields.some((field) => (field.isVirtual || isStored(field)) && isShown(field));
 }

@@ -7,7 +7,6 @@ import type { Level } from '../policy/levels';
 import { isList, isThenable, type Data } from '../policy/values';
 import { ambientViewer, levelOf, type Viewer } from '../policy/viewer';
 import { Overrides } from './Overrides';
-import { Row } from './Row';
 import { isRecord, Serializer, type SerializerOptions } from './Serializer';
 import { rowOfDocument } from './subdocumentRow';
 
@@ -44,8 +43,11 @@ export function toDTO(model: AnyModel, input: unknown, options: ToDTOOptions = {
   const map = fieldMapOf(model);
   checkOptions(map, options);
   const access = accessFor(options, map.defaultLevel);
-  const overrides = Overrides.parse(map, options);
-  const serializer = new Serializer(options as SerializerOptions, options);
+  const serialize = new Serializer(options as SerializerOptions).rows(
+    map,
+    access,
+    Overrides.parse(map, options),
+  );
   const one = (row: unknown) => {
     if (row == null) return null;
     if (!isRecord(row) || isThenable(row)) {
@@ -54,9 +56,9 @@ export function toDTO(model: AnyModel, input: unknown, options: ToDTOOptions = {
         'toDTO takes a document, a lean row or a list of them. Await a query first.',
       );
     }
-    return serializer.row(Row.of(map, row, access), overrides);
+    return serialize(row);
   };
-  return isList(input) ? Array.from(input, one) : one(input);
+  return isList(input) ? input.map(one) : one(input);
 }
 
 /** `governor` is the document itself, or the parent whose plugin governs a subdocument. */
@@ -64,12 +66,10 @@ export function documentToDTO(doc: Document, governor: Document, options: ToDTOO
   const top = fieldMapOfDocument(governor);
   checkOptions(top, options);
   const access = accessFor(options, top.defaultLevel);
-  const row = doc === governor ? Row.of(top, doc, access) : rowOfDocument(doc, access);
-  if (!row) return {};
-  return new Serializer(options as SerializerOptions, options).row(
-    row,
-    Overrides.parse(row.map, options),
-  );
+  const serializer = new Serializer(options as SerializerOptions);
+  if (doc === governor) return serializer.rows(top, access, Overrides.parse(top, options))(doc);
+  const row = rowOfDocument(doc, access);
+  return row ? serializer.row(row, Overrides.parse(row.map, options)) : {};
 }
 
 /** A `level` or `viewer` that is given but empty, such as `req.user?.level`, means `NONE`. */
@@ -86,7 +86,7 @@ export function accessFor(options: ViewerOptions, defaultLevel?: number): Access
 function checkOptions(map: FieldMap, options: unknown): void {
   if (!isRecord(options))
     throw badInput('options', 'The options must be an object, such as { level: 20 }.');
-  for (const key of Object.keys(options)) {
+  for (const key in options) {
     if (OWN_OPTIONS.includes(key) || MONGOOSE_OPTIONS.test(key)) continue;
     // Any other option can only be meant for a transform.
     if ((options as Data).transform || [...mapsWithin(map)].some(({ transform }) => transform))

@@ -1,6 +1,6 @@
 import type { Document } from 'mongoose';
 import { OWN_TO_JSON } from '../fields/applications';
-import { areParentOptions, builtInToJSON } from '../fields/mongooseInternals';
+import { areParentOptions, builtInToJSON, modelOf } from '../fields/mongooseInternals';
 import { isObject } from '../policy/values';
 import { governorOf } from './subdocumentRow';
 import { documentToDTO, type ToDTOOptions } from './toDTO';
@@ -8,7 +8,7 @@ import { documentToDTO, type ToDTOOptions } from './toDTO';
 /** The `toJSON` of every document and subdocument under the plugin. */
 export const toJSON = Object.assign(
   function toJSON(this: Document, given?: unknown): unknown {
-    const governor = governorOf(this);
+    const governor = modelOf(this) ? this : governorOf(this);
     // A child schema can be shared with a model that does not use the plugin.
     if (!governor) return builtInToJSON(this, given);
     return documentToDTO(this, governor, ownOptions(given));

@@ -53,7 +53,7 @@ export class Store {
     // To MongoDB, a limit of 0 means no limit.
     if (find.limit === 0) return [];
     const rows = await this.run(find, (filter) =>
-      this.shape(this.model.find(filter), find).limit(find.limit),
+      this.shape(this.model.find(filter), find).limit(find.limit).batchSize(find.limit),
     );
     return (rows ?? []) as Data[];
   }

@@ -78,7 +78,8 @@ export function translateOperators(operand: Operand, operators: Data, limits: Li
         given.length,
         `The length of the list for ${publicPath}`,
       );
-      if (name === 'in') positive.$in = given.map(value);
+      if (name === 'in' && given.length === 0) parts.push(false);
+      else if (name === 'in') positive.$in = given.map(value);
       else if (given.length > 0) parts.push(at({ $nin: given.map(value) }));
     } else if (name === 'ne') {
       parts.push(at({ $ne: value(given) }));

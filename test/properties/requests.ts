@@ -31,7 +31,10 @@ function operatorsOn({ scalar }) {
         fc.constantFrom('a', 'b', '.', ''),
       ),
     );
-  return fc.array(fc.oneof(...choices), { minLength: 1, maxLength: 2 }).map(Object.fromEntries);
+  const any = fc
+    .array(fc.oneof(...choices), { minLength: 1, maxLength: 2 })
+    .map(Object.fromEntries);
+  return scalar === 'Boolean' ? any : fc.oneof(any, any, fc.record({ gt: value, lt: value }));
 }
 
 /** A filter as a tree: `{ field, operators }`, `{ field, inner }` or `{ logic, parts }`. */

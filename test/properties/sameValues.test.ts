@@ -36,14 +36,9 @@ function isEvident({ fields }, data, viewer, row) {
     (own) =>
       passes(own.rule, viewer, row) &&
       data[own.stored] !== undefined &&
-      (own.kind !== 'sub' ||
-        (isEvident(own, data[own.stored], viewer, row) &&
-          hasEntries(allowed(own.fields, data[own.stored], viewer, row)))),
+      (own.kind !== 'sub' || isEvident(own, data[own.stored], viewer, row)),
   );
 }
-
-const hasEntries = ({ group, ...rest }) =>
-  Object.values({ ...group, ...rest }).some((value) => value !== undefined);
 
 /** What the rules allow, worked out by hand. */
 function allowed(fields, data, viewer, row) {

@@ -101,17 +101,15 @@ const cases = fc.tuple(fieldLists(), setups).chain(([generated, setup]) => {
     { kind: 'value', scalar: 'Number', stored: 'n', path: ['n'], rule: {}, write: {} },
   ];
   return twinRows(fields, setup).chain((twins) => {
-    const request = fc
-      .constantFrom(...twins[0])
-      .chain((row) =>
-        fc.record({
-          id: fc.constant(row._id),
-          kind: fc.nat(9),
-          record: patchesOn(fields, row),
-          link: fc.oneof({ weight: 4, arbitrary: fc.constant(undefined) }, ids),
-          filter: filtersOn(fields, 0),
-        }),
-      );
+    const request = fc.constantFrom(...twins[0]).chain((row) =>
+      fc.record({
+        id: fc.constant(row._id),
+        kind: fc.nat(9),
+        record: patchesOn(fields, row),
+        link: fc.oneof({ weight: 4, arbitrary: fc.constant(undefined) }, ids),
+        filter: filtersOn(fields, 0),
+      }),
+    );
     return fc.tuple(
       fc.constant({ fields, setup, twins }),
       fc.array(request, { minLength: 6, maxLength: 6 }),

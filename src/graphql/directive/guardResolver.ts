@@ -38,6 +38,16 @@ export function guardResolver(
     throw forbidden(`You may not use ${info.parentType.name}.${info.fieldName}.`);
   };
 
+  if (!hasConditions(guard) && !usedInputs && !results) {
+    // The answer follows from the level alone, so the last one can be kept for any viewer.
+    let [level, isAllowed] = [NaN, false];
+    return (source, args, context, info) => {
+      const { access } = Request.of(settings, context, info);
+      if (access.level !== level) [level, isAllowed] = [access.level, access.allows(guard)];
+      return isAllowed ? resolve(source, args, context, info) : deny(info);
+    };
+  }
+
   return (source, args, context, info) => {
     let request: Request;
     try {

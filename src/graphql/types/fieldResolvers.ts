@@ -1,10 +1,11 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import type { Field, ValueType } from '../../fields/FieldMap';
+import { bareScalarOf, type Field, type ValueType } from '../../fields/FieldMap';
 import { dataOf, elementsOf } from '../../fields/mongooseInternals';
+import { wireScalar } from '../../fields/scalars';
 import { storedValue } from '../../fields/storedPaths';
 import type { Row, Trail } from '../../json/Row';
 import { isRecord, Serializer } from '../../json/Serializer';
-import { isList } from '../../policy/values';
+import { bsonTypeOf, isList, type Data } from '../../policy/values';
 import { settingsOf, type Owner, type Resolver } from '../directive/binding';
 import { rethrow } from '../errors';
 import { Request } from '../Request';
@@ -48,30 +49,45 @@ export function rowResolver(
   };
 }
 
-const PRIMITIVES: Record<string, string> = {
-  String: 'string',
-  Boolean: 'boolean',
-  Number: 'number',
-};
-
 /** Gives the very value that `toJSON` gives, as JSON. */
 export function valueResolver(site: FieldSite): Resolver {
-  const general = rowResolver(site, ({ row, field }) =>
-    new Serializer({ wire: true, depopulate: !field.isVirtual }).field(row, field),
-  );
   const { field } = site;
-  const { type } = field;
-  const isBare =
-    type.kind === 'scalar' && !type.custom && !type.ref && !type.enumerator && !field.needsDocument;
-  const primitive = isBare && site.isPlain ? PRIMITIVES[type.name] : undefined;
-  if (!primitive) return general;
-  return (source, args, context, info) => {
-    const value = storedValue(dataOf(source as object), field);
-    const isReady =
-      typeof value === primitive && (typeof value !== 'number' || Number.isFinite(value));
-    return isReady ? value : general(source, args, context, info);
-  };
+  const general = rowResolver(site, ({ row, field: own }) =>
+    new Serializer({ wire: true, depopulate: !own.isVirtual }).field(row, own),
+  );
+  const name = site.isPlain ? bareScalarOf(field) : undefined;
+  const key = field.storedPath;
+  const isTop = field.segments.length === 1;
+  // A stored value of the right type needs no row. A document's own property gives the same one.
+  const read = (source: unknown) =>
+    isTop ? (source as Data)[key] : storedValue(dataOf(source as object), field);
+  switch (name) {
+    case 'String':
+      return (source, args, context, info) => {
+        const value = read(source);
+        return typeof value === 'string' ? value : general(source, args, context, info);
+      };
+    case 'Number':
+    case 'Boolean':
+    case 'Date':
+    case 'ObjectId': {
+      const isReady = READY[name];
+      return (source, args, context, info) => {
+        const value = read(source);
+        return isReady(value) ? wireScalar(value) : general(source, args, context, info);
+      };
+    }
+    default:
+      return general;
+  }
 }
+
+const READY = {
+  Number: Number.isFinite,
+  Boolean: (value: unknown) => typeof value === 'boolean',
+  Date: (value: unknown) => value instanceof Date,
+  ObjectId: (value: unknown) => bsonTypeOf(value) === 'ObjectId',
+};
 
 /** Gives the subdocuments themselves, so that hand-written fields on their type can read them. */
 export function subdocumentResolver(site: FieldSite): Resolver {

@@ -1,7 +1,14 @@
 import type { Document } from 'mongoose';
 import type { Field } from '../../fields/FieldMap';
-import { dataOf, elementsOf, isDocument, modelOf } from '../../fields/mongooseInternals';
-import { storedValue } from '../../fields/storedPaths';
+import {
+  dataOf,
+  elementsOf,
+  isDocument,
+  modelOf,
+  replaceElements,
+} from '../../fields/mongooseInternals';
+import { setStored, storedValue } from '../../fields/storedPaths';
+import { compareValues } from '../../policy/compareValues';
 import { isList, isPlainObject, type Data } from '../../policy/values';
 
 /** A change to one value that has passed every check. Making one changes nothing yet. */
@@ -10,7 +17,12 @@ export type Edit =
   | { readonly op: 'put'; readonly value: unknown }
   /** Changes inside a subdocument that stays. */
   | { readonly op: 'patch'; readonly changes: readonly Change[] }
-  | { readonly op: 'list'; readonly items: readonly Item[]; readonly isInPlace: boolean }
+  | {
+      readonly op: 'list';
+      readonly items: readonly Item[];
+      readonly isInPlace: boolean;
+      readonly hasSetter?: boolean;
+    }
   | { readonly op: 'map'; readonly entries: readonly (readonly [string, Edit])[] };
 
 /** An element that stays, by its old index, or a new one. */
@@ -38,26 +50,34 @@ export function isInPlace(edit: Edit): boolean {
 export function toStored(changes: readonly Change[]): Data {
   const stored: Data = {};
   for (const { field, edit } of changes) {
-    if (edit.op !== 'put' || edit.value === undefined) continue;
-    let holder = stored;
-    for (const segment of field.segments.slice(0, -1)) {
-      if (!Object.hasOwn(holder, segment)) holder[segment] = {};
-      holder = holder[segment] as Data;
-    }
-    holder[field.segments.at(-1) as string] = edit.value;
+    if (edit.op === 'put' && edit.value !== undefined) setStored(stored, field, edit.value);
   }
   return stored;
 }
 
-/** Goes through Mongoose's own `set`, so that setters run and changes are tracked. */
+/** Goes through Mongoose's own `$set`, so that setters run and changes are tracked. */
 export function applyChanges(doc: Document, changes: readonly Change[]): void {
   for (const { field, edit, isBlind } of changes) {
-    applyEdit(edit, {
-      get: () => storedValue(dataOf(doc), field),
-      set: (value) => doc.set(field.storedPath, value),
-    });
-    if (isBlind && edit.op === 'put' && !field.isVirtual) doc.markModified(field.storedPath);
+    const { storedPath, type, isVirtual } = field;
+    const isCleared =
+      edit.op === 'put' && edit.value == null && type.kind === 'scalar' && !type.ref && !isVirtual;
+    // A setter is written for values, so it does not get to turn null into one.
+    if (isCleared) setStored(dataOf(doc), field, edit.value);
+    else
+      applyEdit(edit, {
+        get: () => storedValue(dataOf(doc), field),
+        set: (value) => doc.$set(storedPath, value),
+      });
+    // We cannot know which paths a virtual sets, but the document must count as changed.
+    if (isVirtual && isBlind) doc.markModified('_id');
+    else if (!isVirtual && (isCleared || (isBlind && edit.op === 'put') || movesElements(edit)))
+      doc.markModified(storedPath);
   }
+}
+
+function movesElements(edit: Edit): boolean {
+  if (edit.op === 'map') return edit.entries.some(([, inner]) => movesElements(inner));
+  return edit.op === 'list' && !edit.isInPlace;
 }
 
 interface Slot {
@@ -80,17 +100,33 @@ function applyEdit(edit: Edit, slot: Slot): void {
   }
 }
 
-function applyList({ items, isInPlace: staysInPlace }: Edit & { op: 'list' }, slot: Slot): void {
-  const old = elementsOf(slot.get() as unknown[]).map((value) =>
+/** Only new elements go through casting and setters. Those that stay are put back untouched. */
+function applyList(
+  { items, isInPlace: staysInPlace, hasSetter }: Edit & { op: 'list' },
+  slot: Slot,
+): void {
+  const current = () => elementsOf(slot.get() as unknown[]);
+  const old = current().map((value) =>
     isDocument(value) && modelOf(value) ? dataOf(value)._id : value,
   );
-  if (!staysInPlace) slot.set(items.map((item) => ('from' in item ? old[item.from] : item.value)));
-  const elements = elementsOf(slot.get() as unknown[]) as unknown[];
-  items.forEach((item, index) => {
-    if (!('from' in item)) return;
-    if (item.edit?.op === 'patch') applyChanges(elements[index] as Document, item.edit.changes);
-    // Setting the list has run the element setter again on a value that had been through it.
-    else if (!staysInPlace && elements.length === items.length && !isDocument(old[item.from]))
-      elements[index] = old[item.from];
-  });
+  for (const item of items) {
+    if ('from' in item && item.edit?.op === 'patch')
+      applyChanges(old[item.from] as Document, item.edit.changes);
+  }
+  if (staysInPlace) return;
+
+  let elements: unknown[];
+  if (hasSetter) {
+    // It must see the whole list, and may reorder it, so only an `_id` tells what stayed.
+    slot.set(items.map((item) => ('from' in item ? old[item.from] : item.value)));
+    const idOf = (value: unknown) => (isDocument(value) ? dataOf(value)._id : undefined);
+    elements = current().map(
+      (own) => old.find((other) => compareValues(idOf(other), idOf(own)) === 0) ?? own,
+    );
+  } else {
+    slot.set(items.flatMap((item) => ('from' in item ? [] : [item.value])));
+    const added = current().values();
+    elements = items.map((item) => ('from' in item ? old[item.from] : added.next().value));
+  }
+  replaceElements(slot.get() as unknown[], elements);
 }

@@ -39,6 +39,8 @@ export interface At {
   /** The viewer may read what is here. */
   readonly isVisible: boolean;
   readonly sanitize: boolean;
+  /** Inside a new row or list element, where Mongoose lets immutable paths be set. */
+  readonly isNew: boolean;
 }
 
 export interface PlannerOptions {
@@ -170,7 +172,7 @@ export class Planner {
     const { rights, options } = this;
     const isVisible = above.isVisible && rights.allows(field.read);
     // Null is what the viewer read here, so it says nothing about what they want.
-    if (!isVisible && input === null) return [];
+    if (input === null && (!isVisible || field.storedPath === '_id')) return [];
     if (field.storedPath === map.family?.key && compareValues(input, map.subtype?.value) === 0)
       return [];
 
@@ -181,6 +183,7 @@ export class Planner {
       field,
       permission,
       isVisible,
+      isNew: above.isNew,
       sanitize: above.sanitize && !isSecret,
     };
     const storedPath = joinPath(row?.prefix ?? '', field.storedPath);
@@ -192,13 +195,15 @@ export class Planner {
     const edit = attempt.result;
     if (!edit && attempt.isClean) return [];
 
-    const isNew = !row || (row.source as { isNew?: boolean }).isNew === true;
+    const isNew = above.isNew || (!row && field.storedPath === '_id');
     const isForMembers =
       subdocumentsOf(field.type).length > 0 &&
       field.write.when === 'always' &&
       (!edit || touchesOnlyMembers(field.type, edit));
     if (!isForMembers) {
       let refusal = rights.refusal(field, permission, isNew);
+      if (row && !isNew && field.write.isLocked?.call(row.document(), row.document()))
+        refusal ??= 'it is immutable now';
       if (options.denied?.has(field)) refusal ??= 'its write rule does not match';
       if (options.isMutation && field.write.automatic && field.write.own.length === 0)
         refusal ??= 'it is automatic, and names no existing element';
@@ -238,7 +243,7 @@ export class Planner {
       {
         field,
         edit:
-          edit.op === 'put' && edit.value === undefined ? put(this.emptyValue(field, isNew)) : edit,
+          edit.op === 'put' && edit.value === undefined ? put(this.emptyValue(field, !row)) : edit,
         isBlind,
       },
     ];
@@ -246,6 +251,7 @@ export class Planner {
 
   /** Null removes the stored path, unless that would bring back a default. */
   private emptyValue(field: Field, isNew: boolean): unknown {
+    if (field.isVirtual) return null;
     if (field.default) return field.type.kind === 'list' ? [] : null;
     return isNew && !this.options.isMutation ? null : undefined;
   }

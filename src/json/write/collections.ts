@@ -5,12 +5,12 @@ import {
   type MapType,
   type ValueType,
 } from '../../fields/FieldMap';
-import { dataOf } from '../../fields/mongooseInternals';
+import { dataOf, isDocument } from '../../fields/mongooseInternals';
 import { isUnsafeKey, UNSAFE_KEY } from '../../fields/parseScalar';
 import { isList, isObject, isPlainObject } from '../../policy/values';
 import { isRecord } from '../Serializer';
 import { put, type Edit, type Item } from './Edit';
-import { asJSON } from './inputValues';
+import { asJSON, escapeHtml } from './inputValues';
 import type { At, Planner } from './Planner';
 import { entriesOf, type Held } from './Rights';
 
@@ -20,7 +20,7 @@ const MAX_TRIALS = 20_000;
 /** The input is the new list. An element that it names again stays, with all that is hidden in it. */
 export function editList(
   planner: Planner,
-  { element }: ListType,
+  { element, hasSetter }: ListType,
   input: unknown,
   held: Held | undefined,
   at: At,
@@ -63,7 +63,7 @@ export function editList(
     if (element.kind === 'subdocument' && key !== undefined && candidates.length > 0)
       planner.invalid(here, 'names an element twice');
     hasGuesses ||= key === undefined;
-    return { value: newValue(planner, element, inner, here) };
+    return { value: newValue(planner, element, inner, { ...here, isNew: true }) };
   });
 
   for (const old of free) {
@@ -82,7 +82,7 @@ export function editList(
     items.length === kept.length &&
     items.every((item, index) => 'from' in item && item.from === indexOf(kept[index] as Held));
   if (isSame && items.every((item) => 'from' in item && !item.edit)) return undefined;
-  return { op: 'list', items, isInPlace: isSame && kept.length === olds.length };
+  return { op: 'list', items, hasSetter, isInPlace: isSame && kept.length === olds.length };
 }
 
 /** The input is the new map. A subdocument under a key that stays is patched. */
@@ -118,7 +118,7 @@ export function editMap(
         old.value != null && planner.rights.protects(element, old, at.permission)
           ? planner.wouldErase(here)
           : put(undefined);
-    if (edit) entries.push([key, edit]);
+    if (edit) entries.push([old || !at.sanitize ? key : (escapeHtml(key) as string), edit]);
   }
   if (held && isObject(held.value)) return entries.length > 0 ? { op: 'map', entries } : undefined;
   return put(
@@ -162,7 +162,9 @@ function keyOfStored(planner: Planner, type: ValueType, old: Held): string | und
   if (!isRecord(old.value)) return undefined;
   const row = old.row.child(old.field, type.map, old.value, old.trail);
   const field = row.map.byStoredPath.get('_id');
-  if (!field || !row.allows(field.read)) return undefined;
+  // Mongoose makes up an id for an element that is stored without one.
+  const isMadeUp = isDocument(old.value) && !old.value.isNew && old.value.$isDefault('_id');
+  if (!field || isMadeUp || !row.allows(field.read)) return undefined;
   return textOfValue(
     planner.shown(field.type, { row, field, trail: [], value: dataOf(old.value)._id }),
   );

@@ -35,7 +35,7 @@ const ENTITIES: Record<string, string> = {
 };
 
 /** Leaves its own five entities alone, so that a value which is edited and sent back is escaped once. */
-function escapeHtml(value: unknown): unknown {
+export function escapeHtml(value: unknown): unknown {
   if (typeof value === 'string')
     return value.replace(
       /&(?!amp;|lt;|gt;|quot;|#39;)|[<>"']/g,

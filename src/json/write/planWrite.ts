@@ -45,6 +45,7 @@ export function planWrite(
     permission: TOP_PERMISSION,
     isVisible: true,
     sanitize: false,
+    isNew,
   };
   const changes = planner.record(row?.map ?? map, input, row, at);
   const { forbidden, invalid, conditional } = planner.findings;

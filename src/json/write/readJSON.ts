@@ -41,7 +41,7 @@ function parse(text: string): unknown {
         : ` at line ${text.slice(0, Number(position)).split('\n').length}`;
     const cause = text.includes('\0')
       ? 'It looks like UTF-16: pass its bytes, or save it as UTF-8.'
-      : 'Check its quotes, commas and brackets.';
+      : 'Check its quotes, commas and brackets. JSON has no comments, code fences, NaN or Infinity.';
     throw badInput(
       '',
       text.trim() === '' ? 'The input is empty.' : `The input is not valid JSON${where}. ${cause}`,

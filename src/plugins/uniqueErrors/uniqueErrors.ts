@@ -97,7 +97,10 @@ async function toValidationError(
         path,
         value,
         type,
-        message: own ?? message,
+        message: (own ?? message).replace(
+          '{VALUE}',
+          value === undefined ? 'this value' : '{VALUE}',
+        ),
         ...(code !== undefined && { code }),
       };
       result.addError(

@@ -1,20 +1,21 @@
 import type { Document } from 'mongoose';
-import { subdocumentsOf, type AnyModel, type Field } from '../../fields/FieldMap';
+import { isWithin, subdocumentsOf, type AnyModel, type Field } from '../../fields/FieldMap';
 import { copyData } from '../../fields/hydrate';
 import { modelOf } from '../../fields/mongooseInternals';
 import { allOf, rowGuard, rowScope, toFilter } from '../../fields/rowScope';
 import { sealFilter } from '../../fields/sealFilter';
-import { storedValue } from '../../fields/storedPaths';
+import { setStored, storedValue } from '../../fields/storedPaths';
 import { Row } from '../../json/Row';
 import { applyChanges, isInPlace, toStored, type Edit } from '../../json/write/Edit';
 import { assertRulesHold, planWrite, type Plan } from '../../json/write/planWrite';
 import type { IsOutOfSight } from '../../json/write/Rights';
 import { ForbiddenError, type FieldProblem } from '../../policy/errors';
 import { pathsOf } from '../../policy/rowFilter';
-import { isList, isPlainObject, type Data } from '../../policy/values';
+import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
 import type { Store } from '../Store';
 import { addedLinks, linksOf, type Link } from './links';
 import { ignoreUntouched, isValidationError, problemsOf } from './validation';
+import { placesIn, storedPathOf } from './walk';
 
 /** The row changed between our reading and our writing it. */
 export class Stale extends Error {}
@@ -59,6 +60,8 @@ export class Draft {
   ): Draft {
     const { map, access } = store;
     const plan = planWrite(map, input, doc, access, { isMutation: true, isOutOfSight });
+    // Errors from loading are filed by index, so they must go before any element moves.
+    ignoreUntouched(Row.of(map, doc, access), new Set());
     applyChanges(doc, plan.changes);
     const row = Row.of(map, doc, access);
     const written = new Set(plan.changes.flatMap(({ field, edit }) => writtenFields(field, edit)));
@@ -67,12 +70,15 @@ export class Draft {
     const tested = plan.conditional
       .flatMap(({ guard }) => access.filtersOf(guard))
       .flatMap(pathsOf);
+    const isWrittenWhole = (field: Field) => {
+      // So is a default that was never stored, which Mongoose saves along with any change.
+      const isAbsent = storedValue(stored, field) === undefined;
+      if (isAbsent && field.default && subdocumentsOf(field.type).length > 0) return true;
+      const change = plan.changes.find((own) => own.field === field);
+      return change && field.type.kind !== 'scalar' && (isAbsent || !isInPlace(change.edit));
+    };
     const pinned = row.map.fields.filter(
-      (field) =>
-        plan.changes.some(
-          (change) =>
-            change.field === field && field.type.kind !== 'scalar' && !isInPlace(change.edit),
-        ) || tested.some((path) => `${path}.`.startsWith(`${field.storedPath}.`)),
+      (field) => isWrittenWhole(field) || tested.some((path) => isWithin(path, field.storedPath)),
     );
     limitTo(
       doc,
@@ -94,6 +100,9 @@ export class Draft {
       if (!isValidationError(error)) throw error;
       problems = problemsOf(error, row, this.prefix);
     }
+    const id = row.map.byStoredPath.get('_id');
+    if (id && row.data._id == null)
+      problems.push({ path: this.prefix + id.publicPath, message: `${id.title} is required.` });
     if (problems.length > 0) return problems;
     assertRulesHold(this.plan, doc, store.access);
     if (!row.allows(rowGuard(row.map, action) ?? [])) {
@@ -124,7 +133,16 @@ export interface Loaded {
 export function loadedFrom(store: Store, stored: Data): Loaded {
   const doc = store.model.hydrate(copyData(stored)) as Document;
   doc.$session(store.session ?? null);
-  return { doc, stored, links: linksOf(Row.of(store.map, doc, store.access)) };
+  const row = Row.of(store.map, doc, store.access);
+  // Mongoose drops a value that fails its cast, and a list that is written whole would lose it.
+  for (const { row: holder, field } of placesIn(row)) {
+    if (!holder.place || storedValue(holder.data, field) !== undefined) continue;
+    const raw = storedPathOf(holder, field)
+      .split('.')
+      .reduce<unknown>((own, key) => (isObject(own) ? own[key] : undefined), stored);
+    if (raw !== undefined) setStored(holder.data, field, raw);
+  }
+  return { doc, stored, links: linksOf(row) };
 }
 
 /** Puts the row scope into the filter of the document's own write. */

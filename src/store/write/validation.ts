@@ -2,10 +2,11 @@ import type { Document, Error as MongooseError } from 'mongoose';
 import { isWithin, type Field } from '../../fields/FieldMap';
 import { isDocument, messageTemplateOf } from '../../fields/mongooseInternals';
 import { pathOfSchema, typesWithin } from '../../fields/schemaTypes';
+import { storedValue } from '../../fields/storedPaths';
 import type { Row } from '../../json/Row';
 import { BadInputError, type FieldProblem } from '../../policy/errors';
 import { isObject, type Data } from '../../policy/values';
-import { placesIn, type Place } from './walk';
+import { placesIn, storedPathOf, type Place } from './walk';
 
 /**
  * Takes out of validation and saving what a patch left alone and must not answer for: hidden paths,
@@ -16,9 +17,10 @@ export function ignoreUntouched(row: Row, written: ReadonlySet<Field>): void {
     const doc = holder.source;
     if (!isDocument(doc) || (doc.isNew && (written.has(field) || isKnownToBeNew(holder)))) continue;
     const path = field.storedPath;
-    const isTouched = doc.isNew ? false : doc.isModified(path);
+    // Everything in a list that is written whole counts as modified, but not directly.
+    const isTouched = !doc.isNew && (field.type.kind === 'scalar' ? doc.isDirectModified(path) : doc.isModified(path));
     if (isTouched || (isVisible && (doc.isNew || !doc.$isDefault(path)))) continue;
-    if (!doc.isNew || doc.get(path, null, { getters: false }) === undefined) doc.$ignore(path);
+    if (!doc.isNew || storedValue(holder.data, field) === undefined) doc.$ignore(path);
     (row.source as Document).$markValid(storedPathOf(holder, field));
     doc.$markValid(path);
   }
@@ -35,12 +37,6 @@ function isKnownToBeNew({ place, map }: Row): boolean {
       isKnownToBeNew(place.parent)) ||
     (!!id && id.read.length === 0)
   );
-}
-
-function storedPathOf({ place }: Row, field: Field): string {
-  return place
-    ? [storedPathOf(place.parent, place.field), ...place.trail, field.storedPath].join('.')
-    : field.storedPath;
 }
 
 export function isValidationError(error: unknown): error is MongooseError.ValidationError {
@@ -89,6 +85,15 @@ export function isNameable({ row, field, isVisible }: Omit<Place, 'path'>): bool
 const MONGOOSE_TEXT =
   /^(Path `|Validator failed for path|`.*` is not a valid enum value|Cast to )/s;
 
+/** Only where it opens the text or is quoted, since a stored path may be a word such as `a`. */
+function withTitle(text: string, { storedPath, title }: Field): string {
+  const quoted = ['`', '"', "'"].reduce(
+    (own, mark) => own.replaceAll(mark + storedPath + mark, mark + title + mark),
+    text,
+  );
+  return quoted.startsWith(`${storedPath} `) ? title + quoted.slice(storedPath.length) : quoted;
+}
+
 function messageOf({ row, field, isVisible }: Place, error: Data): string {
   const properties = (error.properties ?? {}) as Data;
   const type = pathOfSchema(row.map.schema, field.storedPath);
@@ -96,10 +101,14 @@ function messageOf({ row, field, isVisible }: Place, error: Data): string {
     type && properties.validator
       ? messageTemplateOf(typesWithin(type), properties.validator)
       : undefined;
-  const text =
-    typeof template === 'string' && !properties.reason ? template : String(error.message);
+  const value = isVisible && !field.needsDocument ? String(error.value) : 'the value';
+  let text = withTitle(String(error.message), field);
+  if (typeof template === 'string' && !properties.reason) text = template;
+  if (typeof template === 'function')
+    text = String(
+      Reflect.apply(template, undefined, [{ ...properties, path: field.title, value }, row.source]),
+    );
   if (error.name === 'ValidatorError' && error.kind !== 'cast' && !MONGOOSE_TEXT.test(text)) {
-    const value = isVisible && !field.needsDocument ? String(error.value) : 'the value';
     return text.replace(/\{([A-Z]+)\}/g, (token, name: string) => {
       if (name === 'PATH' || name === 'VALUE') return name === 'PATH' ? field.title : value;
       const own = properties[name.toLowerCase()];

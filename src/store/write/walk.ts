@@ -52,3 +52,10 @@ export function leavesOf({ row, field }: Place): (Held & { type: ValueType })[] 
   };
   return descend(field.type, storedValue(row.data, field), []);
 }
+
+/** With indexes and keys, as Mongoose names a path in its errors. */
+export function storedPathOf({ place }: Row, field: Field): string {
+  return place
+    ? [storedPathOf(place.parent, place.field), ...place.trail, field.storedPath].join('.')
+    : field.storedPath;
+}

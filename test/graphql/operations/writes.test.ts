@@ -236,6 +236,92 @@ describe('a patch', () => {
     ]).toMatchObject(['ok', { cents: [200, 100], cards: ['1234', '5678'] }]);
   });
 
+  test('moves an element without running its setters, validating what is hidden or losing a misfit', async () => {
+    const items = [
+      {
+        k: text({ hide: true, set: (value) => `#${value}` }),
+        h: { type: Number, hide: true, min: 5 },
+      },
+    ];
+    const { Model, tryUpdate, stored } = await setUp(
+      { items },
+      { items: [{ k: 'a' }, { k: 'b' }] },
+    );
+    await Model.collection.updateOne(
+      {},
+      { $set: { 'items.0.h': 1, 'items.1.h': 'n/a', 'items.1.extra': 1 } },
+    );
+    const before = (await stored()).items;
+    expect(
+      await tryUpdate({
+        items: [{}, ...before.toReversed().map(({ _id }) => ({ _id: String(_id) }))],
+      }),
+    ).toBe('ok');
+    expect((await stored()).items.slice(1)).toEqual(before.toReversed());
+  });
+
+  test('works with a setter that sorts its list, a setter that cannot take null, and a path called set', async () => {
+    const sorted = (list) => [...list].sort((a, b) => (a.n ?? a) - (b.n ?? b));
+    const definition = {
+      ns: { type: [Number], set: sorted },
+      items: { type: [{ n: Number, t: String }], set: sorted },
+      p: text({ set: (value) => value.trim() }),
+      set: Number,
+    };
+    const { tryUpdate, stored } = await setUp(definition, { ns: [2], items: [{ n: 2 }], p: 'p' });
+    const _id = String((await stored()).items[0]._id);
+    expect(
+      await tryUpdate({
+        ns: [2, 1],
+        items: [
+          { _id, t: 'edited' },
+          { n: 1, t: 'new' },
+        ],
+        p: null,
+      }),
+    ).toBe('ok');
+    expect(await stored()).toMatchObject({ ns: [1, 2], items: [{ t: 'new' }, { t: 'edited' }] });
+    expect(await stored()).not.toHaveProperty('p');
+  });
+
+  test('refuses what Mongoose would drop as immutable', async () => {
+    const definition = {
+      done: Boolean,
+      t: text({ immutable: (doc) => doc.done }),
+      sub: new Schema({ a: text({ immutable: true }) }),
+    };
+    const { tryUpdate } = await setUp(definition, {});
+    expect([
+      await tryUpdate({ t: 'a' }),
+      await tryUpdate({ done: true }),
+      await tryUpdate({ t: 'b' }),
+      await tryUpdate({ sub: { a: 'a' } }),
+    ]).toEqual(['ok', 'ok', 'FORBIDDEN', 'FORBIDDEN']);
+  });
+
+  test('survives beside others in a default subdocument that was never stored', async () => {
+    const { Model, tryUpdate, stored } = await setUp(
+      { prefs: { type: new Schema({ a: String, b: String }), default: () => ({}) } },
+      {},
+    );
+    await Model.collection.updateOne({}, { $unset: { prefs: 1 } });
+    await Promise.all([tryUpdate({ prefs: { a: 'a' } }), tryUpdate({ prefs: { b: 'b' } })]);
+    expect((await stored()).prefs).toMatchObject({ a: 'a', b: 'b' });
+  });
+
+  test('through a hidden virtual takes a right guess as a wrong one', async () => {
+    const schema = new Schema({ hash: text({ hide: true }) }, { timestamps: true });
+    schema.virtual('password', { hide: true, write: true }).set(function (value) {
+      this.hash = `#${value}`;
+    });
+    const { Model, tryUpdate, stored } = await setUp(schema, { hash: '#right' });
+    await Model.collection.updateOne({}, { $set: { updatedAt: new Date(0) } });
+    expect([await tryUpdate({ password: 'right' }), +(await stored()).updatedAt > 0]).toEqual([
+      'ok',
+      true,
+    ]);
+  });
+
   test('makes and keeps the subtypes of embedded discriminators', async () => {
     const schema = new Schema({ events: [new Schema({ note: String })] });
     schema.path('events').discriminator('Paid', new Schema({ sum: Number }));
@@ -548,6 +634,7 @@ describe('bulk writes', () => {
     ['{ AND: [], n: {} }', 'BAD_USER_INPUT'],
     ['{ OR: [{ n: { eq: 1 } }, {}] }', 'BAD_USER_INPUT'],
     ['{ n: { nin: [] } }', 'BAD_USER_INPUT'],
+    ['{ NOT: { n: { in: [] } } }', 'BAD_USER_INPUT'],
     ['{ OR: [{ s: { eq: "s" } }] }', 'FORBIDDEN'],
     ['{ n: { gt: 0 } }', 'LIMIT_EXCEEDED'],
   ])('refuse the filter %s as %s', async (filter, code) => {

@@ -1,0 +1,18 @@
+/** A map that forgets its oldest entry when it is full. */
+export class BoundedCache<K, V> {
+  private readonly entries = new Map<K, V>();
+
+  constructor(private readonly capacity: number) {}
+
+  get(key: K): V | undefined {
+    return this.entries.get(key);
+  }
+
+  set(key: K, value: V): V {
+    if (this.entries.size >= this.capacity && !this.entries.has(key)) {
+      this.entries.delete(this.entries.keys().next().value as K);
+    }
+    this.entries.set(key, value);
+    return value;
+  }
+}
