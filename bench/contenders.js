@@ -82,7 +82,10 @@ function querying(schema, source, viewer, expected, { jit = false, allowErrors =
         : execute({ schema, document, contextValue: { ...viewer } }),
     check({ data, errors }) {
       if (!allowErrors) assert.equal(errors, undefined);
-      assert.ok(isDeepStrictEqual(plain(Object.values(data)[0]), expected), `Wrong answer: ${JSON.stringify(data).slice(0, 400)}`);
+      assert.ok(
+        isDeepStrictEqual(plain(Object.values(data)[0]), expected),
+        `Wrong answer: ${JSON.stringify(data).slice(0, 400)}`,
+      );
     },
   };
 }

@@ -91,7 +91,10 @@ async function peerSchemas(connection) {
     }
     // graphql-shield rebuilds the schema, which drops the projections of the relations.
     const projection = { teamId: true, managerId: true };
-    schemaComposer.Query.setField('personMany', Object.assign(person.mongooseResolvers.findMany(options), { projection }));
+    schemaComposer.Query.setField(
+      'personMany',
+      Object.assign(person.mongooseResolvers.findMany(options), { projection }),
+    );
     return schemaComposer.buildSchema();
   };
 }

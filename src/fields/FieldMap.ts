@@ -245,6 +245,7 @@ export function isWithin(path: string, ancestor: string): boolean {
 
 /** `a.b.c` gives `a` and `a.b`. */
 export function ancestorsOf(path: string): string[] {
+  if (!path.includes('.')) return [];
   const segments = path.split('.');
   return segments.slice(1).map((_, index) => segments.slice(0, index + 1).join('.'));
 }

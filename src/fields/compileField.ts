@@ -47,7 +47,11 @@ export function compileField(entry: Entry, context: FieldContext): Field {
   const write = context.rules.write(entry);
   const name = option('name');
   return {
-    ...value,
+    type: value.type,
+    required: value.required,
+    default: value.default,
+    isVirtual: value.isVirtual,
+    needsDocument: value.needsDocument,
     kind: 'field',
     storedPath,
     publicPath,

@@ -122,11 +122,12 @@ export function isListing(options: Data): boolean {
 
 /** The strongest source that has the option, the most derived layer first. */
 export function findOption(declarations: readonly Declaration[], option: string): Data | undefined {
-  return declarations
-    .filter(({ layer }) => !layer.rulesOnly)
-    .reverse()
-    .flatMap(({ sources }) => sources)
-    .find((source) => option in source);
+  for (let index = declarations.length - 1; index >= 0; index--) {
+    const { layer, sources } = declarations[index] as Declaration;
+    const source = layer.rulesOnly ? undefined : sources.find((own) => option in own);
+    if (source) return source;
+  }
+  return undefined;
 }
 
 function publicPathOf(

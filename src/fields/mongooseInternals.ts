@@ -25,7 +25,7 @@ interface DocumentInternals {
 
 interface SchemaTypeInternals {
   getters: ((value: unknown, type: SchemaType) => unknown)[];
-  setters: unknown[];
+  setters: { name: string }[];
   selected?: boolean;
   defaultValue?: unknown;
   enumValues?: unknown[];

@@ -1,4 +1,5 @@
 import type { Query } from 'mongoose';
+import { privateSlot } from '../policy/privateSlot';
 import { isObject, isPlainObject, type Data } from '../policy/values';
 import { isWithin, type AnyModel } from './FieldMap';
 import { isDocument, modelOf, projectionOf } from './mongooseInternals';
@@ -61,13 +62,13 @@ function includes(value: unknown): boolean {
   return isObject(value) ? !('$slice' in value || '$meta' in value) : Boolean(value);
 }
 
-const leanOrigins = new WeakMap<object, Origin>();
+const leanOrigins = privateSlot<Origin>();
 
 /** Remembers the query behind lean rows, which carry no such record themselves. */
 export function rememberOrigin(query: Query<unknown, unknown>, result: unknown): void {
   const rows = Array.isArray(result) ? (result as unknown[]) : [result];
   const [first] = rows;
-  if (!isObject(first) || isDocument(first) || leanOrigins.has(first)) return;
+  if (!isObject(first) || isDocument(first) || leanOrigins.get(first)) return;
   const projection = (query.projection() ?? {}) as Data;
   const origin = new Origin(query.model, projection, query.getPopulatedPaths());
   for (const row of rows) if (isObject(row)) leanOrigins.set(row, origin);
@@ -98,7 +99,7 @@ function rememberPopulated(
     const children = String(path)
       .split(' ')
       .flatMap((own) => rowsAt(rows, own.split('.')));
-    for (const child of children) if (!leanOrigins.has(child)) leanOrigins.set(child, origin);
+    for (const child of children) if (!leanOrigins.get(child)) leanOrigins.set(child, origin);
     rememberPopulated(owner, children, [deeper ?? []].flat());
   }
 }

@@ -11,6 +11,7 @@ export function isGraphQLName(name: string): boolean {
 
 /** `Home URL`, `homeURL` and `home_url` all give two words. */
 export function wordsOf(text: string): string[] {
+  if (/^[a-z\d]+$/.test(text)) return [text];
   return text
     .normalize('NFKD')
     .replace(/[\p{M}'’]/gu, '')

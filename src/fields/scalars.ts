@@ -55,8 +55,9 @@ export function publicBson(value: object): unknown {
 /** What `JSON.stringify` would make of a value from `publicScalar`. */
 export function wireScalar(value: unknown): unknown {
   if (typeof value === 'number') return Number.isFinite(value) ? value : null;
-  if (types.isDate(value)) return value.toJSON();
-  return bsonTypeOf(value) === 'ObjectId' ? textOf(value) : value;
+  if (typeof value !== 'object') return value;
+  if (bsonTypeOf(value) === 'ObjectId') return textOf(value);
+  return types.isDate(value) ? value.toJSON() : value;
 }
 
 function uuidText(value: unknown): string | undefined {

@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Data } from '../policy/values';
 import type { AnyModel } from './FieldMap';
 import { copyData } from './hydrate';
-import { sanitizesFilters } from './mongooseInternals';
+import { sanitizesFilters, typeInternals } from './mongooseInternals';
+import { pathOfSchema } from './schemaTypes';
 
 /** Has no keys for Mongoose to cast or drop. The driver sends what `toBSON` gives. */
 class Verbatim {
@@ -36,6 +37,11 @@ export function sealFilter(model: AnyModel, filter: Data): Data {
 
 function survivesCasting(model: AnyModel, filter: Data): boolean {
   if (sanitizesFilters(model)) return false;
+  const id = pathOfSchema(model.schema, '_id');
+  const isByPlainId =
+    id?.instance === 'ObjectId' &&
+    typeInternals(id).setters.every(({ name }) => name === 'resetId');
+  if (isByPlainId && Object.keys(filter).join() === '_id') return true;
   try {
     const query = new model.base.Query().setOptions({ strictQuery: true });
     return isDeepStrictEqual(query.cast(model, copyData(filter)), filter);

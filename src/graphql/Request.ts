@@ -4,23 +4,29 @@ import { isDocument } from '../fields/mongooseInternals';
 import { Row } from '../json/Row';
 import { rowOfDocument } from '../json/subdocumentRow';
 import { Access } from '../policy/Access';
+import { privateSlot } from '../policy/privateSlot';
 import { Budget } from '../store/Budget';
 import { Store } from '../store/Store';
 import { rethrow } from './errors';
 import type { Settings } from './settings';
 
 /**
- * Keyed by `info.variableValues`, which an executor makes anew for each execution and for each
+ * Kept on `info.variableValues`, which an executor makes anew for each execution and for each
  * event of a subscription. Applications share and reuse contexts and parsed queries, so neither
  * can stand for a request.
  */
-const requests = new WeakMap<object, Request>();
+const requests = privateSlot<Request>();
 
 /** All that is remembered during one execution, for one viewer. Nothing in it outlives that. */
 export class Request {
   readonly access: Access;
   /** The error that has told this response that it is too large. */
   sizeError?: Error;
+  /** True once anything but the level and the query's text has had a say in planning. */
+  get isPersonal(): boolean {
+    return this.hasCheckedInputs || this.access.hasRunConditions;
+  }
+  hasCheckedInputs = false;
   private readonly rows = new Map<object, Row>();
   private readonly memos = new Map<unknown, Map<unknown, unknown>>();
 

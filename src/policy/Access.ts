@@ -18,6 +18,10 @@ export class Access {
     this.viewer = viewer ?? {};
   }
 
+  get hasRunConditions(): boolean {
+    return this.outcomes !== undefined;
+  }
+
   /** Whether the guard is open on this row. With no row, whether it is open on every row. */
   allows(guard: Guard, row?: object): boolean {
     for (const { show, hide, everyRow } of guard) {

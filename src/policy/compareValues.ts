@@ -11,9 +11,9 @@ export function bracketOf(value: unknown): Bracket | undefined {
   const type = typeof value;
   if (type === 'string' || type === 'boolean' || type === 'number') return type;
   if (type === 'bigint') return 'number';
-  if (types.isDate(value)) return 'date';
   const bsonType = bsonTypeOf(value);
   if (bsonType === 'ObjectId') return 'objectId';
+  if (types.isDate(value)) return 'date';
   if (NUMERIC.has(bsonType)) return 'number';
   return bytesOf(value) && 'binary';
 }

@@ -62,7 +62,8 @@ function isSameRule(a: ParsedRule | undefined, b: ParsedRule | undefined): boole
 
 /** Joins guards, and drops the gates that repeat an earlier one. */
 export function joinGuards(...guards: Guard[]): Guard {
-  const gates = guards.flat();
+  const gates = ([] as Gate[]).concat(...guards);
+  if (gates.length < 2) return gates;
   return gates.filter((gate, index) => gates.findIndex((g) => isSameGate(g, gate)) === index);
 }
 
@@ -72,16 +73,16 @@ export function hasConditions(guard: Guard): boolean {
 
 /** True when no level passes, however the conditions turn out. */
 export function isClosedToAll(guard: Guard): boolean {
-  if (guard.length === 0) return false;
-  const bounds = guard
-    .flatMap(({ show, hide }) => [...(show?.bounds ?? []), ...(hide?.bounds ?? [])])
-    .sort((a, b) => a - b);
-  const between = bounds.map((bound, index) => (bound + (bounds[index + 1] ?? Infinity)) / 2);
-  return ![-Infinity, ...bounds, ...between].some((level) =>
+  const isOpenAt = (level: number) =>
     guard.every(
       ({ show, hide }) =>
         (!show || show.conditions.length > 0 || show.matchesLevel(level)) &&
         !hide?.matchesLevel(level),
-    ),
-  );
+    );
+  if (isOpenAt(Infinity)) return false;
+  const bounds = guard
+    .flatMap(({ show, hide }) => [...(show?.bounds ?? []), ...(hide?.bounds ?? [])])
+    .sort((a, b) => a - b);
+  const between = bounds.map((bound, index) => (bound + (bounds[index + 1] ?? Infinity)) / 2);
+  return ![-Infinity, ...bounds, ...between].some(isOpenAt);
 }

@@ -27,8 +27,13 @@ const NOTHING = '__none';
 /** MongoDB refuses a projection that is nested much deeper. */
 const MAX_SEGMENTS = 50;
 
-/** The stored paths that a query must fetch for one viewer. */
-export class Needs {
+/** The stored paths that a query must fetch. It keeps no hold on the viewer that it was made for. */
+export interface Needs {
+  /** `extra` are paths that only this query needs, such as those of a cursor. Do not change the result. */
+  projection(extra?: readonly string[]): Record<string, 0 | 1>;
+}
+
+export class NeedsBuilder {
   private readonly paths = new Set<string>();
   private wholeRow: boolean;
 
@@ -92,31 +97,41 @@ export class Needs {
       this.addPath(joinPath(found.scope.prefix, found.field.storedPath));
   }
 
-  /** `extra` are paths that only this query needs, such as those of a cursor. */
-  projection(extra: readonly string[] = []): Record<string, 0 | 1> {
-    const all = new Set([...this.paths, ...extra]);
-    if (this.wholeRow) {
-      const isNeeded = (path: string) =>
-        [...all].some((own) => isWithin(own, path) || isWithin(path, own));
-      return flags(
-        outermost(
-          new Set(deselectedPaths(this.map, this.access).filter((path) => !isNeeded(path))),
-        ),
-        0,
-      );
-    }
-    const holders = new Set(
-      [...all].filter((path) => !path.endsWith(NOTHING)).flatMap(ancestorsOf),
+  build(): Needs {
+    const id = this.map.byStoredPath.get('_id');
+    const isIdReadable = !id || this.access.allowsSomeRow(id.read);
+    return needsOf(
+      [...this.paths],
+      isIdReadable,
+      this.wholeRow ? deselectedPaths(this.map, this.access) : undefined,
     );
-    const paths = outermost(all).filter(
+  }
+}
+
+/** With `deselected`, the whole row is needed but for those of them that nothing asks for. */
+function needsOf(
+  needed: readonly string[],
+  isIdReadable: boolean,
+  deselected?: readonly string[],
+): Needs {
+  const project = (all: readonly string[]): Record<string, 0 | 1> => {
+    if (deselected) {
+      const isNeeded = (path: string) =>
+        all.some((own) => isWithin(own, path) || isWithin(path, own));
+      return flags(outermost(new Set(deselected.filter((path) => !isNeeded(path)))), 0);
+    }
+    const holders = new Set(all.filter((path) => !path.endsWith(NOTHING)).flatMap(ancestorsOf));
+    const paths = outermost(new Set(all)).filter(
       (path) => !path.endsWith(`.${NOTHING}`) || !holders.has(path.slice(0, -NOTHING.length - 1)),
     );
-    const id = this.map.byStoredPath.get('_id');
-    const wantsId = paths.some((path) => isWithin(path, '_id'));
-    if (wantsId) return flags(paths, 1);
-    if (!id || this.access.allowsSomeRow(id.read)) return flags(['_id', ...paths], 1);
+    if (paths.some((path) => isWithin(path, '_id'))) return flags(paths, 1);
+    if (isIdReadable) return flags(['_id', ...paths], 1);
     return { ...flags(paths.length > 0 ? paths : [NOTHING], 1), _id: 0 };
-  }
+  };
+  let plain: Record<string, 0 | 1> | undefined;
+  return {
+    projection: (extra) => (extra ? project([...needed, ...extra]) : (plain ??= project(needed))),
+  };
 }
 
 /** MongoDB refuses a projection that has both a path and its parent. */

@@ -45,6 +45,7 @@ export function readableId({ map, access }: Store): SortKey {
 /** The same text for the values that MongoDB holds equal. */
 export function keyOf(value: unknown): string {
   const bracket = bracketOf(value);
+  if (bracket === 'objectId') return textOf(value);
   const text =
     bracket === 'date' ? Number(value) : (bytesOf(value)?.toString('hex') ?? textOf(value ?? ''));
   return `${bracket}:${text}`;

@@ -99,7 +99,8 @@ test('GraphQL, toJSON and toDTO reveal the same values, and just those that the 
       });
       const selection = selectAll(schema.getType('M'));
 
-      for (const viewer of someViewers) {
+      // The first viewer comes again, to caches that the others have filled.
+      for (const viewer of [...someViewers, someViewers[0]]) {
         const expected = revealed(rows.map((row) => allowed(fields, row, viewer, row)));
         const data = await query(schema, `{ mMany ${selection} documents ${selection} }`, viewer);
         expect(revealed(data.mMany)).toEqual(expected);

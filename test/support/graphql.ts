@@ -1,10 +1,20 @@
-import { graphql } from 'graphql';
+import { execute, parse, validate } from 'graphql';
 
 /** A value as a client would receive it. */
 export const wire = (value) => JSON.parse(JSON.stringify(value));
 
+const documents = new Map();
+
+/** Parses each text once, as a server does, so that every test meets warm caches. */
 export async function run(schema, source, contextValue = {}, variableValues = undefined) {
-  return wire(await graphql({ schema, source, contextValue, variableValues }));
+  if (!documents.has(source)) documents.set(source, parse(source));
+  const document = documents.get(source);
+  const errors = validate(schema, document);
+  return wire(
+    errors.length > 0
+      ? { errors }
+      : await execute({ schema, document, contextValue, variableValues }),
+  );
 }
 
 /** The data of a request that must succeed. */

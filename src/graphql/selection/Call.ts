@@ -9,6 +9,7 @@ import { settingsOf } from '../directive/binding';
 import { rethrow, toGraphQLError } from '../errors';
 import { Request } from '../Request';
 import type { Settings } from '../settings';
+import { planOf, type Plan } from './Plan';
 import { planNeeds } from './planNeeds';
 import { Selection } from './Selection';
 import { checkSelection } from './survey';
@@ -19,7 +20,7 @@ const PAGE_FIELDS = ['items', 'edges', 'node', 'cursor', 'count', 'pageInfo', '_
 export class Call {
   readonly settings: Settings;
   readonly request: Request;
-  readonly selection: Selection;
+  private readonly plan: Plan;
   private readonly weight: number;
 
   constructor(
@@ -30,14 +31,16 @@ export class Call {
   ) {
     this.settings = settingsOf(info, original);
     this.request = Request.of(this.settings, context, info);
-    this.selection = Selection.of(this.request, info);
-    this.weight = checkSelection(
-      this.request,
-      info,
-      this.selection,
-      this.settings.limits,
-      isRelation,
-    );
+    const { request, settings } = this;
+    this.plan = planOf(info, request.access.level, settings.limits);
+    this.weight =
+      this.plan.weight ??
+      checkSelection(request, info, this.selection, settings.limits, isRelation);
+    if (!request.isPersonal) this.plan.weight = this.weight;
+  }
+
+  get selection(): Selection {
+    return Selection.of(this.request, this.info);
   }
 
   store(map: FieldMap): Store {
@@ -46,6 +49,8 @@ export class Call {
 
   /** `path` leads from the running field to the rows, as `edges`, `node` does in a connection. */
   needs(map: FieldMap, ...path: string[]): Needs {
+    const known = this.plan.needs.get(map);
+    if (known) return known;
     let selections = [this.selection];
     let isOpaque = false;
     for (const name of path) {
@@ -57,8 +62,10 @@ export class Call {
       );
       selections = selections.flatMap((selection) => selection.under(name));
     }
-    const needs = planNeeds(this.request, this.info, map, selections);
-    if (isOpaque) needs.addRow();
+    const builder = planNeeds(this.request, this.info, map, selections);
+    if (isOpaque) builder.addRow();
+    const needs = builder.build();
+    if (!this.request.isPersonal) this.plan.needs.set(map, needs);
     return needs;
   }
 

@@ -8,7 +8,7 @@ import {
   type SubdocumentType,
 } from '../../fields/FieldMap';
 import { toNames } from '../../fields/settings';
-import { Needs, type Scopes } from '../../store/Needs';
+import { NeedsBuilder, type Scopes } from '../../store/Needs';
 import { declaredNeeds } from '../directive/binding';
 import { inputsUsed } from '../directive/guardResolver';
 import { ownerOf } from '../directive/SchemaRules';
@@ -28,9 +28,9 @@ export function planNeeds(
   info: GraphQLResolveInfo,
   map: FieldMap,
   selections: readonly Selection[],
-): Needs {
+): NeedsBuilder {
   const { access } = request;
-  const needs = new Needs(map, access);
+  const needs = new NeedsBuilder(map, access);
   const visited = new Map<Selection, Set<string>>();
   const modelOf = (own: FieldMap) => (own.family?.base ?? own).model;
 
@@ -56,6 +56,7 @@ export function planNeeds(
     const { prefix } = scopes[0];
     needs.addGuard(binding?.guard ?? []);
     if (binding?.usedInputs) {
+      request.hasCheckedInputs = true;
       for (const { guard } of inputsUsed(
         request,
         binding.usedInputs,

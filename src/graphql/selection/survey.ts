@@ -43,6 +43,7 @@ export function checkSelection(
           const used = binding?.usedInputs
             ? inputsUsed(request, binding.usedInputs, inner.nodes[0] as FieldNode, info)
             : [];
+          request.hasCheckedInputs ||= binding?.usedInputs !== undefined;
           const denied = used.find(({ guard }) => !request.access.allowsSomeRow(guard));
           if (denied) throw deniedInput(denied);
 

@@ -78,10 +78,16 @@ export class InputTypes {
     const offers = new Map<string, Offer>();
     for (const key of new Set(groups.flatMap(({ members }) => [...members.keys()]))) {
       const members = groups.flatMap((group) => group.members.get(key) ?? []);
+      const { enumName, permission, read, isElement } = site;
+      const part = pascalCase(key);
       const inner = {
-        ...site,
-        name: name + pascalCase(key),
-        enumName: site.enumName && site.enumName + pascalCase(key),
+        groups,
+        map,
+        name: name + part,
+        enumName: enumName && enumName + part,
+        permission,
+        read,
+        isElement,
       };
       const field = members.find((member) => member.kind === 'field');
       const isSubtypeKey =

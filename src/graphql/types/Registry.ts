@@ -83,9 +83,15 @@ export class Registry {
    * A type in SDL as graphql-compose should get it. It is looked up later if it may not exist yet,
    * as for a relation, or may be replaced, as graphql-compose-mongoose replaces MongoID.
    */
-  type(sdl: string): string | (() => string) {
-    const name = sdl.replace(/[[\]!]/g, '');
-    return name !== 'MongoID' && (this.composer.has(name) || isReserved(name)) ? sdl : () => sdl;
+  type(sdl: string): string {
+    // Parsing SDL is most of what graphql-compose spends on a field, and it takes its own result too.
+    return this.once(`type ${sdl}`, () => {
+      const name = sdl.replace(/[[\]!]/g, '');
+      const convert = () => this.composer.typeMapper.convertSDLWrappedTypeName(sdl);
+      return (name !== 'MongoID' && (this.composer.has(name) || isReserved(name))
+        ? convert()
+        : convert) as unknown as string;
+    });
   }
 
   scalar(scalar: ScalarName): string {

@@ -35,9 +35,13 @@ export function rowResolver(
   { owner, field, settings }: FieldSite,
   read: (reading: Reading) => unknown,
 ): Resolver {
+  let parent: unknown;
+  let current = settings;
   return (source, args, context, info) => {
     try {
-      const request = Request.of(settingsOf(info, settings), context, info);
+      if (info.parentType !== parent)
+        [parent, current] = [info.parentType, settingsOf(info, settings)];
+      const request = Request.of(current, context, info);
       const row = request.row(owner.map, source as object);
       const own = row.map === owner.map ? field : row.map.byStoredPath.get(field.storedPath);
       // The directive has checked this type's rule. The row may be of a stricter or an unknown subtype.

@@ -160,5 +160,7 @@ function loaderOf<K, V>(
   topic: unknown,
   load: (keys: readonly K[]) => Promise<V[]>,
 ): DataLoader<K, V> {
-  return call.request.memo(call.selection, topic, () => new DataLoader(load, { cache: false }));
+  return call.request.memo(call, topic, () =>
+    call.request.memo(call.selection, topic, () => new DataLoader(load, { cache: false })),
+  );
 }

@@ -27,24 +27,36 @@ export function sortTypeOf(registry: Registry, map: FieldMap, name: string): Sor
     terms.set(`${stem}_ASC`, { key, direction: 1 }).set(`${stem}_DESC`, { key, direction: -1 });
   }
   if (terms.size === 0) return { terms };
-  const values = Object.fromEntries(
-    [...terms].map(([value, { key }]) => [
-      value,
-      {
-        value,
-        ...guardedBy(
-          key.guard,
-          key.steps.map((step) => exposed(step.map, step.field.storedPath)),
-        ),
-      },
+  const guarded = new Map(
+    [...terms.values()].map(({ key }) => [
+      key,
+      guardedBy(
+        key.guard,
+        key.steps.map((step) => exposed(step.map, step.field.storedPath)),
+      ),
     ]),
+  );
+  const values = Object.fromEntries(
+    [...terms].map(([value, { key }]) => [value, guarded.get(key) ?? {}]),
   );
   const type = new GraphQLEnumType({
     name: registry.claim(`${name}Sort`, `the sort of ${map.label}`),
     values: {},
     extensions: bindValues(values),
   });
-  return { terms, type: registry.composer.createEnumTC(type).addFields(values) };
+  return {
+    terms,
+    type: registry.composer
+      .createEnumTC(type)
+      .addFields(
+        Object.fromEntries(
+          [...terms].map(([value, { key }]) => [
+            value,
+            { directives: guarded.get(key)?.directives },
+          ]),
+        ),
+      ),
+  };
 }
 
 function constantCase(segment: string): string {

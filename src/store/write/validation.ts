@@ -18,7 +18,9 @@ export function ignoreUntouched(row: Row, written: ReadonlySet<Field>): void {
     if (!isDocument(doc) || (doc.isNew && (written.has(field) || isKnownToBeNew(holder)))) continue;
     const path = field.storedPath;
     // Everything in a list that is written whole counts as modified, but not directly.
-    const isTouched = !doc.isNew && (field.type.kind === 'scalar' ? doc.isDirectModified(path) : doc.isModified(path));
+    const isTouched =
+      !doc.isNew &&
+      (field.type.kind === 'scalar' ? doc.isDirectModified(path) : doc.isModified(path));
     if (isTouched || (isVisible && (doc.isNew || !doc.$isDefault(path)))) continue;
     if (!doc.isNew || storedValue(holder.data, field) === undefined) doc.$ignore(path);
     (row.source as Document).$markValid(storedPathOf(holder, field));
