@@ -4,7 +4,7 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 /** Each layer may import only those before it. */
-const layers = ['policy', 'fields', 'json', 'store', 'graphql'];
+const layers = ['policy', 'fields', 'json', 'store', 'graphql', 'apollo', 'cli', 'plugins'];
 
 const importDirection = layers.slice(0, -1).map((layer, index) => ({
   files: [`src/${layer}/**`],
@@ -13,9 +13,8 @@ const importDirection = layers.slice(0, -1).map((layer, index) => ({
       'error',
       {
         patterns: [
-          ...layers.slice(index + 1).map((later) => `../${later}/*`),
-          'graphql*',
-          '@graphql-tools/*',
+          ...layers.slice(index + 1).map((later) => `**/${later}/*`),
+          ...(index < layers.indexOf('graphql') ? ['graphql*', '@graphql-tools/*'] : []),
           ...(layer === 'policy' ? ['mongoose'] : []),
         ],
       },
@@ -24,7 +23,7 @@ const importDirection = layers.slice(0, -1).map((layer, index) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage'] },
+  { ignores: ['dist', 'coverage', 'examples/apollo/client/generated'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.ts'], extends: [ts.configs.strict] },
@@ -34,5 +33,11 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
   },
   { files: ['test/**'], languageOptions: { globals: globals.jest } },
+  {
+    files: ['examples/apollo/public/**'],
+    languageOptions: {
+      globals: { ...globals.browser, React: false, ReactDOM: false, GraphiQL: false },
+    },
+  },
   importDirection,
 );

@@ -4,5 +4,7 @@ module.exports = {
   ...config,
   moduleNameMapper: { ...config.moduleNameMapper, '^mongoose$': 'mongoose8' },
   // These run in processes of their own, which load the default Mongoose.
-  testPathIgnorePatterns: ['/test/package/', '/test/scripts/', '/test/examples/'],
+  testPathIgnorePatterns: ['browser', 'cli', 'examples', 'package', 'scripts'].map(
+    (name) => `/test/${name}/`,
+  ),
 };

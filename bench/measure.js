@@ -19,7 +19,7 @@ function summarize(samples) {
 }
 
 /**
- * Times contenders in turns, each round starting with another, so that drift in the machine hits all
+ * Times contenders in turns, in an order that keeps changing, so that drift in the machine hits all
  * alike. A contender is `{ run, check }`, and its answer is checked before it is timed. With `sample`,
  * it measures itself.
  */
@@ -29,7 +29,9 @@ async function race(contenders, { rounds = 60, warmUp = 15, repeat = 1 } = {}) {
   const samples = entries.map(() => []);
   for (let round = -warmUp; round < Math.ceil(rounds * SCALE); round++) {
     for (let turn = 0; turn < entries.length; turn++) {
-      const index = (turn + round + warmUp) % entries.length;
+      const index =
+        (((round + warmUp) % 4 < 2 ? turn : entries.length - turn) + round + warmUp) %
+        entries.length;
       const { run, sample } = entries[index][1];
       const started = performance.now();
       let own;

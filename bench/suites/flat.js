@@ -33,6 +33,7 @@ module.exports = async function flat(connection) {
 
   // Slow contenders leave garbage for the next to collect, so the close contests run by themselves.
   const close = await race({ ours: ask(ours, ADMIN), lean: ask(lean, ADMIN) }, { rounds: 100 });
+  const middle = await race({ ours: ask(ours, ADMIN), hydrating: ask(hydrating, ADMIN) });
   const jit = await race(
     {
       ours: ask(ours, ADMIN, { jit: true }),
@@ -47,7 +48,6 @@ module.exports = async function flat(connection) {
     {
       ours: ask(ours, ADMIN),
       denied: ask(ours, USER),
-      hydrating: ask(hydrating, ADMIN),
       shield: ask(withShield, ADMIN),
       shieldDenied: ask(withShield, USER, { allowErrors: true }),
     },
@@ -55,7 +55,7 @@ module.exports = async function flat(connection) {
   );
   return [
     compare('xMany', 'graphql-compose-mongoose, lean', close.ours, close.lean, 1),
-    compare('xMany', 'graphql-compose-mongoose, default', far.ours, far.hydrating, 1 / 1.5),
+    compare('xMany', 'graphql-compose-mongoose, default', middle.ours, middle.hydrating, 1 / 1.5),
     compare('xMany', 'the default with graphql-shield', far.ours, far.shield, 1 / 4),
     compare(
       'xMany, denied',

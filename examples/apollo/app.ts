@@ -1,19 +1,31 @@
-import { ApolloServer } from '@apollo/server';
+import { ApolloServer, type ApolloServerPlugin } from '@apollo/server';
 import { expressMiddleware } from '@as-integrations/express5';
 import express from 'express';
 import { isObjectIdOrHexString } from 'mongoose';
 import { accessFilter, type Viewer } from 'mongoose-dto-graphql';
+import { dtoApolloPlugin } from 'mongoose-dto-graphql/apollo';
 import type { Models } from './models';
 import { createSchema } from './schema';
 import { viewerFromHeader } from './tokens';
 
 export async function createApp(models: Models, secret: Uint8Array) {
-  const apollo = new ApolloServer<Viewer>({
-    schema: createSchema(models),
-    includeStacktraceInErrorResponses: false,
-    stopOnTerminationSignals: false,
-  });
-  await apollo.start();
+  const schema = createSchema(models);
+  const graphql = async (plugins: ApolloServerPlugin[]) => {
+    const apollo = new ApolloServer<Viewer>({
+      schema,
+      plugins,
+      includeStacktraceInErrorResponses: false,
+      stopOnTerminationSignals: false,
+    });
+    await apollo.start();
+    // The context is the viewer.
+    return [
+      express.json(),
+      expressMiddleware(apollo, {
+        context: ({ res }) => Promise.resolve(res.locals.viewer as Viewer),
+      }),
+    ];
+  };
 
   const app = express();
   app.use(async (request, response, next) => {
@@ -26,14 +38,10 @@ export async function createApp(models: Models, secret: Uint8Array) {
     next();
   });
 
-  // The context is the viewer.
-  app.use(
-    '/graphql',
-    express.json(),
-    expressMiddleware(apollo, {
-      context: ({ res }) => Promise.resolve(res.locals.viewer as Viewer),
-    }),
-  );
+  // Here each level has a schema of its own, which lacks what it can never use.
+  app.use('/graphql/level', await graphql([dtoApolloPlugin()]));
+  // Here everybody has the whole schema, and a denied field is null.
+  app.use('/graphql', await graphql([]));
 
   // In your own queries, accessFilter picks the rows and toJSON the fields.
   app.get('/people/:id', async ({ params }, response) => {

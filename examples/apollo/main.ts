@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { createConnection } from 'mongoose';
 import { onInterrupt, startMongo } from '../../scripts/mongo/startMongo';
 import { createApp } from './app';
+import { graphiql } from './graphiql';
 import { createModels } from './models';
 import { seed } from './seed';
 import { signToken } from './tokens';
@@ -33,13 +34,14 @@ async function main() {
   // A real service loads its secret from its configuration, and issues tokens at sign-in.
   const secret = randomBytes(32);
   const app = await createApp(models, secret);
+  app.use(await graphiql(viewers, secret));
   const server = app.listen(Number(process.env.PORT ?? 4000), '127.0.0.1');
   await once(server, 'listening');
   const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 
   const bearer = async (viewer: object) =>
     `-H 'Authorization: Bearer ${await signToken(viewer, secret)}'`;
-  console.log(`Staff directory at ${url}/graphql\n`);
+  console.log(`Staff directory at ${url} (GraphiQL)\n`);
   const print = async (title: string, viewer: object, query: string) => {
     const headers = `${await bearer(viewer)} -H 'Content-Type: application/json'`;
     console.log(

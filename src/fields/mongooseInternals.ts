@@ -132,6 +132,11 @@ export function hasOwnInitHooks(schema: AnySchema): boolean {
   return hooksOf(schema, 'init').some((hook) => !MONGOOSE_INIT_HOOKS.includes(hook.name));
 }
 
+/** Whether a query has hooks besides our own, which only notes where its rows came from. */
+export function hasMiddleware(schema: AnySchema, name: string): boolean {
+  return hooksOf(schema, name).some((hook) => hook.name !== 'recordOrigin');
+}
+
 /** Each alias and its path. `schema.alias()` leaves no trace in the path's options. */
 export function aliasesOf(schema: AnySchema): Record<string, string> {
   return schemaInternals(schema).aliases;

@@ -68,7 +68,8 @@ const leanOrigins = privateSlot<Origin>();
 export function rememberOrigin(query: Query<unknown, unknown>, result: unknown): void {
   const rows = Array.isArray(result) ? (result as unknown[]) : [result];
   const [first] = rows;
-  if (!isObject(first) || isDocument(first) || leanOrigins.get(first)) return;
+  if (!isObject(first) || ArrayBuffer.isView(first) || isDocument(first) || leanOrigins.get(first))
+    return;
   const projection = (query.projection() ?? {}) as Data;
   const origin = new Origin(query.model, projection, query.getPopulatedPaths());
   for (const row of rows) if (isObject(row)) leanOrigins.set(row, origin);

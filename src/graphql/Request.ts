@@ -7,6 +7,7 @@ import { Access } from '../policy/Access';
 import { privateSlot } from '../policy/privateSlot';
 import { Budget } from '../store/Budget';
 import { Store } from '../store/Store';
+import { denialsOf, type Denials } from './directive/denials';
 import { rethrow } from './errors';
 import type { Settings } from './settings';
 
@@ -17,9 +18,19 @@ import type { Settings } from './settings';
  */
 const requests = privateSlot<Request>();
 
+/** Every guarded field asks for its request, so the last one is kept until the running code yields. */
+let recent: Request | undefined;
+let recentKey: unknown;
+
+function forgetRecent(): void {
+  recent = recentKey = undefined;
+}
+
 /** All that is remembered during one execution, for one viewer. Nothing in it outlives that. */
 export class Request {
   readonly access: Access;
+  /** Present when the server wants to hear of them. */
+  readonly denials?: Denials;
   /** The error that has told this response that it is too large. */
   sizeError?: Error;
   /** True once anything but the level and the query's text has had a say in planning. */
@@ -37,6 +48,7 @@ export class Request {
     /** The same execution under another `viewer` function, as in a merged schema. */
     private readonly other?: Request,
   ) {
+    this.denials = denialsOf(context);
     try {
       this.access = new Access(viewer(context));
     } catch (error) {
@@ -45,12 +57,23 @@ export class Request {
   }
 
   static of({ viewer }: Settings, context: unknown, info: GraphQLResolveInfo): Request {
+    if (
+      info.variableValues === recentKey &&
+      recent?.viewer === viewer &&
+      recent.context === context
+    )
+      return recent;
     const first = requests.get(info.variableValues);
-    for (let known = first; known; known = known.other) {
-      if (known.viewer === viewer && known.context === context) return known;
-    }
-    const request = new Request(viewer, context, first?.budget ?? new Budget(), first);
-    requests.set(info.variableValues, request);
+    let request = first;
+    while (request && (request.viewer !== viewer || request.context !== context))
+      request = request.other;
+    if (!request)
+      requests.set(
+        info.variableValues,
+        (request = new Request(viewer, context, first?.budget ?? new Budget(), first)),
+      );
+    if (!recent) queueMicrotask(forgetRecent);
+    [recent, recentKey] = [request, info.variableValues];
     return request;
   }
 

@@ -1,6 +1,7 @@
 export { buildDtoSchema } from './buildDtoSchema';
 export { composeDto } from './composeDto';
 export { applyDtoLevel } from './directive/applyDtoLevel';
+export { schemaForLevel } from './directive/schemaForLevel';
 export { dtoLevelTypeDefs } from './directive/typeDefs';
 
 export type { Limits } from '../store/limits';

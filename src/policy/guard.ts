@@ -71,18 +71,37 @@ export function hasConditions(guard: Guard): boolean {
   return guard.some(({ show, hide }) => show?.conditions.length || hide?.conditions.length);
 }
 
+/** Whether a viewer of this level could pass, if the conditions turned out well. */
+export function isOpenAt(guard: Guard, level: number): boolean {
+  return guard.every(
+    ({ show, hide }) =>
+      (!show || show.conditions.length > 0 || show.matchesLevel(level)) &&
+      !hide?.matchesLevel(level),
+  );
+}
+
+/** The levels that the gates mention, in order. Their answers can change only at these. */
+export function boundsOf(guard: Guard): number[] {
+  const bounds = guard.flatMap(({ show, hide }) => [
+    ...(show?.bounds ?? []),
+    ...(hide?.bounds ?? []),
+  ]);
+  return [...new Set(bounds)].sort((a, b) => a - b);
+}
+
+/** One level for each stretch that the bounds make: at each, between each two, below and above all. */
+export function sampleLevels(bounds: readonly number[]): number[] {
+  const after = bounds.flatMap((bound, index) => [
+    bound,
+    (bound + (bounds[index + 1] ?? bound + 2)) / 2,
+  ]);
+  return [(bounds[0] ?? 0) - 1, ...after];
+}
+
 /** True when no level passes, however the conditions turn out. */
 export function isClosedToAll(guard: Guard): boolean {
-  const isOpenAt = (level: number) =>
-    guard.every(
-      ({ show, hide }) =>
-        (!show || show.conditions.length > 0 || show.matchesLevel(level)) &&
-        !hide?.matchesLevel(level),
-    );
-  if (isOpenAt(Infinity)) return false;
-  const bounds = guard
-    .flatMap(({ show, hide }) => [...(show?.bounds ?? []), ...(hide?.bounds ?? [])])
-    .sort((a, b) => a - b);
-  const between = bounds.map((bound, index) => (bound + (bounds[index + 1] ?? Infinity)) / 2);
-  return ![-Infinity, ...bounds, ...between].some(isOpenAt);
+  return (
+    !isOpenAt(guard, Infinity) &&
+    !sampleLevels(boundsOf(guard)).some((level) => isOpenAt(guard, level))
+  );
 }

@@ -1,14 +1,16 @@
-import type { ClientSession, Model, Query } from 'mongoose';
+import type { ClientSession, Model, mongo, Query } from 'mongoose';
 import type { Action, AnyModel, FieldMap } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { copyData } from '../fields/hydrate';
+import { hasMiddleware } from '../fields/mongooseInternals';
 import { rememberOrigin } from '../fields/origins';
 import { allOf, rowScope, toFilter, type Rows } from '../fields/rowScope';
 import { sealFilter } from '../fields/sealFilter';
 import type { Access } from '../policy/Access';
 import { DefinitionError } from '../policy/errors';
-import type { Data } from '../policy/values';
+import { isPlainObject, type Data } from '../policy/values';
 import type { Budget } from './Budget';
+import { decodeRows } from './decodeRows';
 import { safeError } from './databaseErrors';
 import type { Limits } from './limits';
 import type { Order } from './order';
@@ -52,14 +54,33 @@ export class Store {
   async find(find: Find & { limit: number }): Promise<Data[]> {
     // To MongoDB, a limit of 0 means no limit.
     if (find.limit === 0) return [];
-    const rows = await this.run(find, (filter) =>
-      this.shape(this.model.find(filter), find).limit(find.limit).batchSize(find.limit),
-    );
-    return (rows ?? []) as Data[];
+    const build = (filter: Data) =>
+      this.shape(this.model.find(filter), find).limit(find.limit).batchSize(find.limit);
+    const { ObjectId, deserialize } = this.model.base.mongo.BSON;
+    const { bsonOptions } =
+      (this.model.collection as { collection?: mongo.Collection }).collection ?? {};
+    // Middleware would be handed bytes, and so would a connection that wants BSON's own classes.
+    const isRaw =
+      bsonOptions &&
+      bsonOptions.promoteValues !== false &&
+      !hasMiddleware(this.model.schema, 'find');
+    const readRaw = async (query: Query<unknown, unknown>) =>
+      decodeRows((await query.setOptions({ raw: true }).exec()) as Uint8Array[], {
+        ObjectId,
+        deserialize: (row) => deserialize(row, { ...bsonOptions, raw: false }),
+      });
+    return ((await this.run(find, build, isRaw ? readRaw : undefined)) ?? []) as Data[];
   }
 
-  async findOne(find: Find): Promise<Data | undefined> {
-    const row = await this.run(find, (filter) => this.shape(this.model.findOne(filter), find));
+  async findOne(find: Omit<Find, 'match'>): Promise<Data | undefined> {
+    // MongoDB has a short cut for a filter that is just an `_id`, and only middleware needs the `$and`.
+    const bare = (filter: Data) => {
+      const [only] = (filter.$and ?? []) as unknown[];
+      return isPlainObject(only) && !hasMiddleware(this.model.schema, 'findOne') ? only : filter;
+    };
+    const row = await this.run(find, (filter) =>
+      this.shape(this.model.findOne(bare(filter)), find),
+    );
     return (row ?? undefined) as Data | undefined;
   }
 

@@ -93,11 +93,11 @@ describe.each([
 
     const guarded = prepare(
       schema,
-      parse('query ($f: MFilter, $raw: Int) { mOne(filter: $f) { x(raw: $raw) } }'),
+      parse('query ($f: [MSort!], $raw: Int) { mOne(sort: $f) { x(raw: $raw) } }'),
     );
     const codeOf = async (level, variables) =>
       (await guarded({ level }, variables)).errors?.[0].extensions.code;
-    const f = { s: { eq: 'sa' } };
+    const f = ['S_ASC'];
     expect([
       await codeOf(30, { f, raw: 1 }),
       await codeOf(20, {}),

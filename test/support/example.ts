@@ -18,7 +18,7 @@ export async function startExample(env = { MONGODB_URI: process.env.TEST_MONGODB
   return {
     output,
     child,
-    url: /at (http:\S+)\/graphql/.exec(output)?.[1],
+    url: /at (http:\S+)/.exec(output)?.[1],
     token: (name) => new RegExp(`# ${name}\\n.*Bearer ([^']+)`).exec(output)[1],
 
     /** Pastes the line under `# title` into a shell. */

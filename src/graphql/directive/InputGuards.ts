@@ -6,6 +6,7 @@ import {
   type FieldNode,
   type GraphQLArgument,
   type GraphQLEnumValue,
+  type GraphQLField,
   type GraphQLInputField,
   type GraphQLInputType,
   type GraphQLNamedType,
@@ -79,6 +80,23 @@ export class InputGuards {
       }
       return [...used].filter((input) => input !== undefined);
     };
+  }
+
+  /** Every guarded input that a field can be given, and every guarded enum value that it can return. */
+  reachedFrom(
+    field: GraphQLField<unknown, unknown>,
+    own: ReadonlyMap<string, GuardedInput>,
+  ): GuardedInput[] {
+    const found = [...own.values()];
+    const types = new Set([field, ...field.args].map(({ type }) => getNamedType(type)));
+    for (const type of types) {
+      if (!this.guardedTypes.has(type)) continue;
+      const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
+      for (const member of isEnumType(type) ? type.getValues() : fields)
+        found.push(...[this.guards.get(member) ?? []].flat());
+      for (const inner of fields) types.add(getNamedType(inner.type));
+    }
+    return found;
   }
 
   /** Walks with a list and not by recursion, since the client chooses the depth. */

@@ -99,7 +99,8 @@ export class SchemaRules {
     }
   }
 
-  private addedTo(binding: Binding | undefined): Guard {
+  /** The hand-written gates on the fields that something would give away. */
+  addedTo(binding: Pick<Binding, 'exposes'> | undefined): Guard {
     return this.added
       .filter(({ schema, storedPath }) =>
         binding?.exposes?.some((own) => own.schema === schema && own.storedPath === storedPath),

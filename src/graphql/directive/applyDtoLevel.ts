@@ -1,12 +1,5 @@
 import { getRootTypeNames, MapperKind, mapSchema } from '@graphql-tools/utils';
-import {
-  getNamedType,
-  isIntrospectionType,
-  isObjectType,
-  isSchema,
-  type GraphQLField,
-  type GraphQLSchema,
-} from 'graphql';
+import { getNamedType, isSchema, type GraphQLField, type GraphQLSchema } from 'graphql';
 import { resolveStoredPath } from '../../fields/storedPaths';
 import { toNames } from '../../fields/settings';
 import type { ConditionFunction } from '../../policy/conditions';
@@ -14,6 +7,14 @@ import { assertNoProblems, DefinitionError, quote, type Report } from '../../pol
 import { DEFAULT_SETTINGS, parseSettings, type GuardOptions, type Settings } from '../settings';
 import { bind, bindingOf, declaredNeeds, type Binding, type Owner, type Resolver } from './binding';
 import { guardResolver } from './guardResolver';
+import { guardReferences } from './federation';
+import {
+  conditionsIn,
+  hasOneViewer,
+  objectTypesOf,
+  settingsIn,
+  settingsInSchema,
+} from './schemaSettings';
 import { ownerOf, SchemaRules } from './SchemaRules';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the application's, unless it says
@@ -47,22 +48,13 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
     (where: string): Report =>
     (problem) =>
       problems.push(`${where}: ${problem}`);
-  const types = Object.values(schema.getTypeMap())
-    .filter(isObjectType)
-    .filter((type) => !isIntrospectionType(type));
-  const settingsIn = (type: (typeof types)[number]) =>
-    Object.values(type.getFields()).flatMap((field) => bindingOf(field)?.settings ?? []);
-  const earlier = [...new Set(types.flatMap(settingsIn))];
-  const conditions = Object.assign(
-    {},
-    ...earlier.map((own) => own.conditions),
-    given.conditions,
-  ) as Settings['conditions'];
+  const types = objectTypesOf(schema);
+  const earlier = settingsInSchema(schema);
+  const conditions = { ...conditionsIn(earlier), ...given.conditions };
   const renewed = new Map(
     [DEFAULT_SETTINGS, ...earlier].map((own) => [own, { ...own, ...given, conditions }]),
   );
-  const hasOneViewer =
-    given.viewer !== undefined || new Set(earlier.map(({ viewer }) => String(viewer))).size <= 1;
+  const isViewerClear = given.viewer !== undefined || hasOneViewer(earlier);
 
   const rules = new SchemaRules(schema, conditions, reportAt);
   const roots = getRootTypeNames(schema);
@@ -75,16 +67,14 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
       const known = bindingOf(field);
       const isRoot = roots.has(type.name);
       const guard = rules.ofField(type, field, owner);
-      const usedInputs = rules.inputs.ofArguments(
-        field.args,
-        rules.ofArguments(type, field, owner),
-      );
+      const args = rules.ofArguments(type, field, owner);
+      const usedInputs = rules.inputs.ofArguments(field.args, args);
       const results = rules.inputs.ofResults(getNamedType(field.type));
       if (owner) checkNeeds(field, owner, reportAt(where));
       if (!known && guard.length === 0 && !usedInputs && !results) continue;
 
       const before = known?.settings ?? ofModel;
-      if (!before && !hasOneViewer)
+      if (!before && !isViewerClear)
         reportAt(where)(
           'parts of the schema find the viewer in different ways. Pass the viewer option.',
         );
@@ -97,9 +87,13 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
         guard,
         generated: known?.generated ?? [],
         exposes: known?.exposes,
+        uses: known?.uses,
         settings,
         owner,
         usedInputs,
+        checkedInputs: new Map(
+          rules.inputs.reachedFrom(field, args).map((own) => [own.name, own.guard]),
+        ),
         reads: resolve === known?.resolve?.inner ? known?.reads : undefined,
         resolve: { inner: resolve, guarded: guardResolver(resolve, protection) },
         subscribe: {
@@ -114,6 +108,8 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
   assertNoProblems(problems);
 
   return mapSchema(schema, {
+    [MapperKind.OBJECT_TYPE]: (type) =>
+      guardReferences(type, (name) => bindings.get(`${type.name}.${name}`)),
     [MapperKind.OBJECT_FIELD](config, fieldName, typeName) {
       const binding = bindings.get(`${typeName}.${fieldName}`);
       if (!binding) return config;

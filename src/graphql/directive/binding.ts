@@ -36,7 +36,7 @@ export interface Binding {
   readonly guard: Guard;
   /** The gates that came from a model, and were printed here as directives. */
   readonly generated: Guard;
-  /** On the input of a mutation: a viewer who can pass none of these has no use for it. Not enforced. */
+  /** On a relation or a mutation's input: a viewer who can pass none of these has no use for it. Not enforced. */
   readonly uses?: readonly Guard[];
   /** The model's fields that it shows, or that it would give away as a filter, a sort or an input. */
   readonly exposes?: readonly Exposed[];
@@ -48,6 +48,8 @@ export interface Binding {
   readonly resolve?: { readonly guarded?: Resolver; readonly inner?: Resolver };
   readonly subscribe?: { readonly guarded?: Resolver; readonly inner?: Resolver };
   readonly usedInputs?: UsedInputs;
+  /** The inputs and enum values that the resolver checks, by name. */
+  readonly checkedInputs?: ReadonlyMap<string, Guard>;
 }
 
 interface Extended {

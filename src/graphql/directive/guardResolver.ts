@@ -33,7 +33,8 @@ export function guardResolver(
   const resolve = inner ?? defaultFieldResolver;
   const needsRow = !isRoot && (hasConditions(guard) || usedInputs !== undefined);
 
-  const deny = (info: GraphQLResolveInfo): null => {
+  const deny = (request: Request, info: GraphQLResolveInfo, rule = guard): null => {
+    request.denials?.add(`${info.parentType.name}.${info.fieldName}`, rule);
     if (settings.onDenied === 'null' && !isRoot && !isNonNullType(info.returnType)) return null;
     throw forbidden(`You may not use ${info.parentType.name}.${info.fieldName}.`);
   };
@@ -42,9 +43,13 @@ export function guardResolver(
     // The answer follows from the level alone, so the last one can be kept for any viewer.
     let [level, isAllowed] = [NaN, false];
     return (source, args, context, info) => {
-      const { access } = Request.of(settings, context, info);
-      if (access.level !== level) [level, isAllowed] = [access.level, access.allows(guard)];
-      return isAllowed ? resolve(source, args, context, info) : deny(info);
+      const request = Request.of(settings, context, info);
+      const { access } = request;
+      if (access.level !== level) {
+        level = access.level;
+        isAllowed = access.allows(guard);
+      }
+      return isAllowed ? resolve(source, args, context, info) : deny(request, info);
     };
   }
 
@@ -56,7 +61,7 @@ export function guardResolver(
       let row: object | undefined;
       if (needsRow && isObject(source))
         row = owner ? request.row(owner.map, source).subject : source;
-      if (!access.allows(guard, row)) return deny(info);
+      if (!access.allows(guard, row)) return deny(request, info);
       if (usedInputs) {
         for (const input of inputsUsed(
           request,
@@ -64,7 +69,7 @@ export function guardResolver(
           info.fieldNodes[0] as FieldNode,
           info,
         )) {
-          if (!access.allows(input.guard, row)) throw deniedInput(input);
+          if (!access.allows(input.guard, row)) throw deniedInput(request, input);
         }
       }
     } catch (error) {
@@ -76,7 +81,7 @@ export function guardResolver(
     return whenSettled(result, (value) => {
       const isAllowed = (own: unknown): boolean =>
         Array.isArray(own) ? own.every(isAllowed) : request.access.allows(results.get(own) ?? []);
-      return isAllowed(value) ? value : deny(info);
+      return isAllowed(value) ? value : deny(request, info, [...results.values()].flat());
     });
   };
 }
@@ -90,7 +95,8 @@ export function inputsUsed(
   return request.memo(usedInputs, node, () => usedInputs(node, info.variableValues));
 }
 
-export function deniedInput({ name }: GuardedInput): Error {
+export function deniedInput(request: Request, { name, guard }: GuardedInput): Error {
+  request.denials?.add(name, guard);
   return forbidden(`You may not use ${name}.`);
 }
 

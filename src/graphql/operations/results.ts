@@ -31,8 +31,13 @@ export function objectType(
       keys.every((key) => composer.getOTC(name).hasField(key));
     if (isShared) return name;
     const types = Object.entries(fields).map(([key, type]) => [key, registry.type(type)] as const);
-    return composer
-      .createObjectTC({ name: registry.claim(name, what), fields: Object.fromEntries(types) })
+    return registry
+      .derived(
+        composer.createObjectTC({
+          name: registry.claim(name, what),
+          fields: Object.fromEntries(types),
+        }),
+      )
       .getTypeName();
   });
 }

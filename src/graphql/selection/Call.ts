@@ -1,7 +1,7 @@
 import { isNonNullType, locatedError, responsePathAsArray, type GraphQLResolveInfo } from 'graphql';
 import type { FieldMap } from '../../fields/FieldMap';
 import { dataOf, isDocument, modelOf } from '../../fields/mongooseInternals';
-import { LimitExceededError } from '../../policy/errors';
+import { ForbiddenError, LimitExceededError } from '../../policy/errors';
 import { isList, isPlainObject, isThenable, type Data } from '../../policy/values';
 import type { Needs } from '../../store/Needs';
 import type { Store } from '../../store/Store';
@@ -111,6 +111,8 @@ export function fail(request: Request, info: GraphQLResolveInfo, error: unknown)
   const isSize =
     error === request.sizeError ||
     (error instanceof LimitExceededError && error.limit === 'maxRows');
+  if (error instanceof ForbiddenError)
+    request.denials?.add(`${info.parentType.name}.${info.fieldName}`, []);
   if (!isSize) return rethrow(error);
   // A mutation that did not run must say so itself.
   if (info.parentType === info.schema.getMutationType())

@@ -45,7 +45,7 @@ export function checkSelection(
             : [];
           request.hasCheckedInputs ||= binding?.usedInputs !== undefined;
           const denied = used.find(({ guard }) => !request.access.allowsSomeRow(guard));
-          if (denied) throw deniedInput(denied);
+          if (denied) throw deniedInput(request, denied);
 
           const step = binding?.reads?.kind === 'relation' ? 1 : 0;
           assertWithin(limits, 'maxDepth', above + step, 'The depth of relations');

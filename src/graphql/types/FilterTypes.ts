@@ -51,6 +51,7 @@ export class FilterTypes {
       name: registry.claim(`${name}Filter`, what),
       fields: {},
     });
+    registry.derived(type);
     if (isRoot && !map.model && isRecursive(map.family?.base ?? map)) this.recursive.set(map, type);
 
     for (const [key, member] of group.members) {

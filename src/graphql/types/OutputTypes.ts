@@ -309,6 +309,7 @@ export class OutputTypes {
       extensions: bind({
         guard,
         generated,
+        uses: draft.uses,
         exposes: fieldsIn(member).map(({ storedPath }) => exposed(owner.map, storedPath)),
         settings,
         owner,

@@ -68,6 +68,12 @@ export class Registry {
     return name;
   }
 
+  /** Marks a type whose rules all follow from a model's fields, so that a report can leave it out. */
+  derived<T extends { _gqType: { extensions: object } }>(type: T): T {
+    type._gqType.extensions = { ...type._gqType.extensions, dtoLevelDerived: true };
+    return type;
+  }
+
   /** Who a generated type was made for. */
   claimant(name: string): string | undefined {
     return this.claims.get(name);

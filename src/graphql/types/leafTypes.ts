@@ -46,16 +46,18 @@ export function leafType(registry: Registry, type: ValueType, name: string, what
     !type.get || type.name === 'String' || isIdType(type.name) ? type.name : 'Mixed',
   );
   if (!type.enumerator) return scalar;
-  return registry.composer
-    .createObjectTC({
-      name: registry.claim(name, what),
-      fields: {
-        id: {
-          type: registry.type(`${scalar}!`),
-          description: `One of: ${type.enumerator.join(', ')}.`,
+  return registry
+    .derived(
+      registry.composer.createObjectTC({
+        name: registry.claim(name, what),
+        fields: {
+          id: {
+            type: registry.type(`${scalar}!`),
+            description: `One of: ${type.enumerator.join(', ')}.`,
+          },
         },
-      },
-    })
+      }),
+    )
     .getTypeName();
 }
 

@@ -10,6 +10,7 @@ import { fieldMapOf, subtypeFor } from '../../fields/fieldMapOf';
 import { dataOf, isDocument, modelOf } from '../../fields/mongooseInternals';
 import { originOf } from '../../fields/origins';
 import { candidatesOf, findRefPath, idGuardOf, joinGuardOf } from '../../fields/relations';
+import { rowGuard } from '../../fields/rowScope';
 import { hasConditions, onEveryRow, type Guard } from '../../policy/guard';
 import type { Scopes } from '../../store/Needs';
 import type { Reads, Resolver } from '../directive/binding';
@@ -26,6 +27,8 @@ export interface FieldDraft {
   readonly args?: Record<string, { type: string; description: string }>;
   /** Gates beyond the field's own. */
   readonly guard?: Guard;
+  /** For each target, the rule on its rows. */
+  readonly uses?: readonly Guard[];
 }
 
 /** The target of a ref, alone or in lists, or of a populate virtual. */
@@ -82,6 +85,7 @@ export function relationField(
     resolve: refResolver(site, served),
     reads: { kind: 'relation', field },
     guard: found?.field.read,
+    uses: served.map((model) => rowGuard(fieldMapOf(model), 'read') ?? []),
   };
 }
 
@@ -117,6 +121,7 @@ function reverseField(
     resolve: reverseResolver(site, type, type.join, target),
     reads: { kind: 'relation', field },
     guard,
+    uses: [rowGuard(target, 'read') ?? []],
   };
 }
 

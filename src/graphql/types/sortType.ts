@@ -42,7 +42,7 @@ export function sortTypeOf(registry: Registry, map: FieldMap, name: string): Sor
   const type = new GraphQLEnumType({
     name: registry.claim(`${name}Sort`, `the sort of ${map.label}`),
     values: {},
-    extensions: bindValues(values),
+    extensions: { ...bindValues(values), dtoLevelDerived: true },
   });
   return {
     terms,

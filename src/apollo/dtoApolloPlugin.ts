@@ -1,0 +1,194 @@
+import type { ApolloServerPlugin, BaseContext, GraphQLRequestContext } from '@apollo/server';
+import { getVariableValues, GraphQLError, type GraphQLSchema } from 'graphql';
+import { collectDenials, type Denials } from '../graphql/directive/denials';
+import { readRules } from '../graphql/directive/readRules';
+import { LevelViews, type LevelView } from '../graphql/directive/schemaForLevel';
+import { hasOneViewer, settingsInSchema } from '../graphql/directive/schemaSettings';
+import { toGraphQLError } from '../graphql/errors';
+import { DEFAULT_SETTINGS, type Settings } from '../graphql/settings';
+import { assertNoProblems, quote, reportUnknownKeys } from '../policy/errors';
+import { sourceOf } from '../policy/guard';
+import type { Rule } from '../policy/parseRule';
+import { levelOf, type Viewer } from '../policy/viewer';
+import { examineDocument } from './examineDocument';
+import { introspect, withoutIntrospection } from './introspection';
+
+export interface Denial {
+  readonly viewer: Viewer;
+  /** Such as `Person.ssn`, `Query.notes(deleted:)` or `PersonSort.SSN_ASC`. */
+  readonly field: string;
+  /** All the rules on it. Empty where an operation refused a write, whose error says why. */
+  readonly rule: readonly { show?: Rule; hide?: Rule }[];
+}
+
+export interface DtoApolloPluginOptions {
+  /** Called at the end of a request, once for each name that its viewer was denied. */
+  reportDenied?: (denial: Denial) => unknown;
+  /** `false` leaves "Did you mean" out of errors. */
+  suggestions?: boolean;
+}
+
+type Context = GraphQLRequestContext<BaseContext>;
+
+/** Validates and introspects each request against the schema of its viewer's level. */
+export function dtoApolloPlugin(options: DtoApolloPluginOptions = {}): ApolloServerPlugin {
+  checkOptions(options);
+  const viewers = new WeakMap<GraphQLSchema, Settings['viewer']>();
+  const viewerIn = (schema: GraphQLSchema) =>
+    viewers.get(schema) ?? viewers.set(schema, checkSchema(schema)).get(schema);
+
+  return {
+    serverWillStart: ({ schema }) => Promise.resolve(void viewerIn(schema)),
+
+    requestDidStart(start) {
+      const check = new RequestCheck(start, viewerIn(start.schema), options);
+      return Promise.resolve({
+        didResolveOperation: (context) => Promise.resolve(check.admit(context)),
+        // Any earlier, and Apollo would take the policy as settled and ignore the fields' hints.
+        executionDidStart: ({ overallCachePolicy }) =>
+          Promise.resolve({
+            executionDidEnd: () => Promise.resolve(overallCachePolicy.restrict(check.cacheHint)),
+          }),
+        didEncounterErrors: (context) => Promise.resolve(check.replaceErrors(context)),
+        willSendResponse: (context) => check.finish(context),
+      });
+    },
+  };
+}
+
+class RequestCheck {
+  private readonly views: LevelViews;
+  private readonly denials?: Denials;
+  cacheHint: { scope?: 'PRIVATE'; maxAge?: number } = {};
+  private viewer: Viewer = {};
+  private verdict?: { view?: LevelView; errors: readonly GraphQLError[] };
+  private introspection?: () => Promise<object>;
+
+  constructor(
+    { schema, contextValue }: Context,
+    private readonly findViewer: Settings['viewer'],
+    private readonly options: DtoApolloPluginOptions,
+  ) {
+    this.views = LevelViews.of(schema);
+    this.denials = options.reportDenied && collectDenials(contextValue);
+  }
+
+  admit(context: Context): void {
+    const { view, errors } = this.judge(context);
+    const { document, schema, request } = context;
+    if (errors[0] || !view || !document) throw errors[0] as GraphQLError;
+    const { isPersonal, introspects } = examineDocument(document, schema, view);
+    if (isPersonal) this.cacheHint = { scope: 'PRIVATE' };
+    if (!introspects) return;
+    this.cacheHint = { maxAge: 0 };
+    this.introspection = () =>
+      introspect(view.schema, {
+        document,
+        operationName: request.operationName,
+        variableValues: request.variables,
+      });
+    Object.assign(context, { document: withoutIntrospection(document) });
+  }
+
+  /**
+   * An unknown name fails Apollo's own validation, and a hidden one fails ours a step later. Both
+   * come through here with the list that Apollo is about to format, so both get the same answer.
+   */
+  replaceErrors(context: Context): void {
+    const errors = context.document ? this.judge(context).errors : [];
+    if (errors.length > 0) (context.errors as GraphQLError[]).splice(0, Infinity, ...errors);
+  }
+
+  async finish({ response, logger }: Context): Promise<void> {
+    const { body } = response;
+    const data = body && (body.kind === 'single' ? body.singleResult : body.initialResult).data;
+    if (data && this.introspection) Object.assign(data, await this.introspection());
+    for (const [field, guard] of this.denials?.byName ?? []) {
+      try {
+        await this.options.reportDenied?.({
+          viewer: this.viewer,
+          field,
+          rule: guard.map(sourceOf),
+        });
+      } catch (error) {
+        logger.error(`reportDenied failed: ${String(error)}`);
+      }
+    }
+  }
+
+  private judge(context: Context): NonNullable<RequestCheck['verdict']> {
+    try {
+      return (this.verdict ??= this.examine(context));
+    } catch (error) {
+      const safe = toGraphQLError(error);
+      return (this.verdict = {
+        errors: [
+          safe instanceof GraphQLError
+            ? safe
+            : new GraphQLError(String(error), { originalError: safe as Error }),
+        ],
+      });
+    }
+  }
+
+  private examine({ schema, document, operation, request, contextValue }: Context) {
+    const viewer = this.findViewer(contextValue);
+    const view = this.views.at(levelOf(viewer));
+    this.viewer = viewer ?? {};
+    const { errors, denied } = examineDocument(
+      document as NonNullable<typeof document>,
+      schema,
+      view,
+    );
+    for (const name of denied) this.denials?.add(name, this.views.guards.get(name) ?? []);
+    if (errors.length > 0)
+      return {
+        view,
+        errors: errors.map((error) => this.refusal(error, 'GRAPHQL_VALIDATION_FAILED')),
+      };
+    const variables = getVariableValues(
+      view.schema,
+      operation?.variableDefinitions ?? [],
+      request.variables ?? {},
+      { maxErrors: 50 },
+    );
+    return {
+      view,
+      errors: (variables.errors ?? []).map((error) => this.refusal(error, 'BAD_USER_INPUT')),
+    };
+  }
+
+  private refusal({ message, nodes, extensions }: GraphQLError, code: string): GraphQLError {
+    const text =
+      this.options.suggestions === false ? message.replace(/ ?Did you mean.*\?$/s, '') : message;
+    const error = new GraphQLError(text, {
+      nodes,
+      extensions: { code, ...extensions, http: { status: 400 } },
+    });
+    // In development Apollo sends the stack, which would show which way we came here.
+    return Object.assign(error, { stack: `GraphQLError: ${text}` });
+  }
+}
+
+function checkOptions(options: DtoApolloPluginOptions): void {
+  const problems: string[] = [];
+  const report = (problem: string) => problems.push(`dtoApolloPlugin: ${problem}`);
+  reportUnknownKeys(options, ['reportDenied', 'suggestions'], report);
+  if (options.reportDenied !== undefined && typeof options.reportDenied !== 'function')
+    report(`reportDenied: ${quote(options.reportDenied)} is not a function.`);
+  assertNoProblems(problems);
+}
+
+/** Gives the schema's way to find the viewer. */
+function checkSchema(schema: GraphQLSchema): Settings['viewer'] {
+  const settings = settingsInSchema(schema);
+  const problems = readRules(schema).unenforced.map(
+    (name) => `${name}: nothing enforces its @dtoLevel. Call applyDtoLevel(schema) last.`,
+  );
+  if (!hasOneViewer(settings))
+    problems.push(
+      'Parts of the schema find the viewer in different ways. Call applyDtoLevel(schema, { viewer }).',
+    );
+  assertNoProblems(problems);
+  return (settings[0] ?? DEFAULT_SETTINGS).viewer;
+}

@@ -1,0 +1,74 @@
+import {
+  isAbstractType,
+  TypeInfo,
+  validate,
+  visit,
+  visitWithTypeInfo,
+  getNamedType,
+  type DocumentNode,
+  type GraphQLError,
+  type GraphQLSchema,
+} from 'graphql';
+import { bindingOf } from '../graphql/directive/binding';
+import type { LevelView } from '../graphql/directive/schemaForLevel';
+import { privateSlot } from '../policy/privateSlot';
+import { isIntrospectionField } from './introspection';
+
+export interface Findings {
+  /** From validation against the level's schema. */
+  readonly errors: readonly GraphQLError[];
+  /** The hidden coordinates that it uses. */
+  readonly denied: readonly string[];
+  /** Its answer can differ between viewers. */
+  readonly isPersonal: boolean;
+  readonly introspects: boolean;
+}
+
+/** On the document, so that they go when Apollo drops it. */
+const known = privateSlot<Map<LevelView, Findings>>();
+
+export function examineDocument(
+  document: DocumentNode,
+  whole: GraphQLSchema,
+  view: LevelView,
+): Findings {
+  let byView = known.get(document);
+  if (!byView) known.set(document, (byView = new Map<LevelView, Findings>()));
+  let findings = byView.get(view);
+  if (!findings) byView.set(view, (findings = examine(document, whole, view)));
+  return findings;
+}
+
+function examine(
+  document: DocumentNode,
+  whole: GraphQLSchema,
+  { schema, hidden }: LevelView,
+): Findings {
+  const types = new TypeInfo(whole);
+  const used = new Set<string>();
+  let isPersonal = false;
+  let introspects = false;
+  const fieldName = () => `${types.getParentType()?.name}.${types.getFieldDef()?.name}`;
+  const visitor = visitWithTypeInfo(types, {
+    Field(node) {
+      const parent = types.getParentType();
+      const holders = isAbstractType(parent)
+        ? whole.getPossibleTypes(parent)
+        : [parent ?? []].flat();
+      isPersonal ||= holders.some((holder) => bindingOf(holder.getFields()[node.name.value]));
+      introspects ||= isIntrospectionField(node);
+      used.add(fieldName());
+    },
+    Argument: ({ name }) => void used.add(`${fieldName()}(${name.value}:)`),
+    ObjectField: ({ name }) =>
+      void used.add(`${getNamedType(types.getParentInputType())?.name}.${name.value}`),
+    EnumValue: ({ value }) => void used.add(`${getNamedType(types.getInputType())?.name}.${value}`),
+  });
+  visit(document, visitor);
+  return {
+    errors: validate(schema, document),
+    denied: [...used].filter((name) => hidden.has(name)),
+    isPersonal,
+    introspects,
+  };
+}

@@ -1,0 +1,3 @@
+export { dtoApolloPlugin } from './dtoApolloPlugin';
+
+export type { Denial, DtoApolloPluginOptions } from './dtoApolloPlugin';

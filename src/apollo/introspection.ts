@@ -1,0 +1,50 @@
+import {
+  execute,
+  Kind,
+  TypeInfo,
+  visit,
+  visitWithTypeInfo,
+  type DocumentNode,
+  type ExecutionArgs,
+  type FieldNode,
+  type GraphQLSchema,
+} from 'graphql';
+import type { Data } from '../policy/values';
+
+export function isIntrospectionField({ name }: FieldNode): boolean {
+  return name.value === '__schema' || name.value === '__type';
+}
+
+/**
+ * Apollo always executes on its own schema, and a plugin cannot give it another. So it gets the
+ * document with a `__typename` in the place of each introspection field, and we fill those in.
+ */
+export function withoutIntrospection(document: DocumentNode): DocumentNode {
+  return visit(document, {
+    Field: (node) => (isIntrospectionField(node) ? placeholder(node) : undefined),
+  });
+}
+
+/** The values of the introspection fields alone, by response key. No resolver of the schema runs. */
+export async function introspect(
+  schema: GraphQLSchema,
+  args: Omit<ExecutionArgs, 'schema'>,
+): Promise<Data> {
+  const types = new TypeInfo(schema);
+  const isData = (node: FieldNode) =>
+    !isIntrospectionField(node) && !types.getParentType()?.name.startsWith('__');
+  const document = visit(
+    args.document,
+    visitWithTypeInfo(types, { Field: (node) => (isData(node) ? null : undefined) }),
+  );
+  return (await execute({ ...args, schema, document })).data ?? {};
+}
+
+function placeholder({ alias, name, directives }: FieldNode): FieldNode {
+  return {
+    kind: Kind.FIELD,
+    alias: alias ?? name,
+    name: { kind: Kind.NAME, value: '__typename' },
+    directives,
+  };
+}

@@ -1,0 +1,79 @@
+import { isSchema, type GraphQLSchema } from 'graphql';
+import { DefinitionError } from '../../policy/errors';
+import { boundsOf, type Guard } from '../../policy/guard';
+import type { Level } from '../../policy/levels';
+import { levelOf } from '../../policy/viewer';
+import { refuseBottomlessFilters } from '../deepFilters';
+import { DEFAULT_SETTINGS } from '../settings';
+import { enforce } from './applyDtoLevel';
+import { bindingOf } from './binding';
+import { hiddenNames } from './hiddenNames';
+import { pruneHidden } from './pruneHidden';
+import { readRules } from './readRules';
+import { settingsInSchema } from './schemaSettings';
+
+export interface LevelView {
+  readonly schema: GraphQLSchema;
+  readonly hidden: ReadonlySet<string>;
+}
+
+/** The views of one schema. Its rules cut the levels into stretches, so there are only so many. */
+export class LevelViews {
+  readonly guards: ReadonlyMap<string, Guard>;
+  private readonly schema: GraphQLSchema;
+  private readonly bounds: number[];
+  private readonly byStretch = new Map<number, LevelView>();
+  private readonly byOutcome = new Map<string, LevelView>();
+
+  private constructor(given: GraphQLSchema) {
+    const { guards, unenforced } = readRules(given);
+    this.guards = guards;
+    this.schema = unenforced.length > 0 ? enforce(given, {}) : given;
+    const fields = Object.values(given.getTypeMap()).flatMap((type): object[] =>
+      'getFields' in type ? Object.values<object>(type.getFields()) : [],
+    );
+    this.bounds = boundsOf(
+      [...guards.values(), ...fields.flatMap((field) => bindingOf(field)?.uses ?? [])].flat(),
+    );
+  }
+
+  static of(schema: GraphQLSchema): LevelViews {
+    let known = views.get(schema);
+    if (!known) views.set(schema, (known = new LevelViews(schema)));
+    return known;
+  }
+
+  at(level: number): LevelView {
+    const stretch = this.bounds.reduce((sum, bound) => sum + Math.sign(level - bound), 0);
+    let view = this.byStretch.get(stretch);
+    if (!view) {
+      const hidden = hiddenNames(this.schema, this.guards, level);
+      const outcome = [...hidden].sort().join();
+      view = this.byOutcome.get(outcome) ?? { hidden, schema: this.build(hidden) };
+      this.byOutcome.set(outcome, view);
+      this.byStretch.set(stretch, view);
+    }
+    return view;
+  }
+
+  private build(hidden: ReadonlySet<string>): GraphQLSchema {
+    const schema = pruneHidden(this.schema, hidden);
+    refuseBottomlessFilters(schema, (settingsInSchema(schema)[0] ?? DEFAULT_SETTINGS).limits);
+    return schema;
+  }
+}
+
+const views = new WeakMap<GraphQLSchema, LevelViews>();
+
+/**
+ * The executable schema without all that this level can never use, and without its rules in print.
+ * It is still guarded, by each request's own viewer. Levels with the same outcome get the same object.
+ */
+export function schemaForLevel(
+  schema: GraphQLSchema,
+  level: Level | null | undefined,
+): GraphQLSchema {
+  if (!isSchema(schema))
+    throw new DefinitionError(['schemaForLevel: the first argument is not a GraphQLSchema.']);
+  return LevelViews.of(schema).at(levelOf({ level })).schema;
+}

@@ -1,0 +1,35 @@
+import {
+  isIntrospectionType,
+  isObjectType,
+  type GraphQLObjectType,
+  type GraphQLSchema,
+} from 'graphql';
+import type { Settings } from '../settings';
+import { bindingOf } from './binding';
+
+export function objectTypesOf(schema: GraphQLSchema): GraphQLObjectType[] {
+  return Object.values(schema.getTypeMap())
+    .filter(isObjectType)
+    .filter((type) => !isIntrospectionType(type));
+}
+
+export function settingsIn(type: GraphQLObjectType): Settings[] {
+  return Object.values(type.getFields()).flatMap((field) => bindingOf(field)?.settings ?? []);
+}
+
+/** The settings that the schema's fields were guarded with. A merged schema may have several. */
+export function settingsInSchema(schema: GraphQLSchema): Settings[] {
+  return [...new Set(objectTypesOf(schema).flatMap(settingsIn))];
+}
+
+export function conditionsIn(settings: readonly Settings[]): Settings['conditions'] {
+  return Object.assign(
+    {},
+    ...settings.map(({ conditions }) => conditions),
+  ) as Settings['conditions'];
+}
+
+/** By their text, since each `composeDto` call may have its own copy of the same function. */
+export function hasOneViewer(settings: readonly Settings[]): boolean {
+  return new Set(settings.map(({ viewer }) => String(viewer))).size <= 1;
+}
