@@ -38,7 +38,7 @@ module.exports = async function flat(connection) {
     {
       ours: ask(ours, ADMIN, { jit: true }),
       driver: {
-        run: () => Guarded.collection.find().limit(1000).toArray(),
+        run: () => Guarded.collection.find().limit(1000).batchSize(1000).toArray(),
         check: (rows) => assert.deepEqual(rows, work.rows),
       },
     },

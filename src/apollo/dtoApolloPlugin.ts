@@ -34,8 +34,11 @@ type Context = GraphQLRequestContext<BaseContext>;
 export function dtoApolloPlugin(options: DtoApolloPluginOptions = {}): ApolloServerPlugin {
   checkOptions(options);
   const viewers = new WeakMap<GraphQLSchema, Settings['viewer']>();
-  const viewerIn = (schema: GraphQLSchema) =>
-    viewers.get(schema) ?? viewers.set(schema, checkSchema(schema)).get(schema);
+  const viewerIn = (schema: GraphQLSchema) => {
+    const viewer = viewers.get(schema) ?? checkSchema(schema);
+    viewers.set(schema, viewer);
+    return viewer;
+  };
 
   return {
     serverWillStart: ({ schema }) => Promise.resolve(void viewerIn(schema)),
