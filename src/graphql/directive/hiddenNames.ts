@@ -45,7 +45,7 @@ export function hiddenNames(
     name: string,
   ): boolean =>
     isInterfaceType(type)
-      ? everyImplementer(type, (own) =>
+      ? isInterfaceUseless(type, `${field.name}(${name}:)`, (own) =>
           isArgumentUseless(own, own.getFields()[field.name] as typeof field, name),
         )
       : isDenied(`${type.name}.${field.name}(${name}:)`);
@@ -58,16 +58,18 @@ export function hiddenNames(
     );
     if (lacksInput || isGone(field.type)) return true;
     return isInterfaceType(type)
-      ? everyImplementer(type, (own) => isFieldUseless(own, name))
+      ? isInterfaceUseless(type, name, (own) => isFieldUseless(own, name))
       : isDenied(`${type.name}.${name}`, field);
   };
 
-  function everyImplementer(
+  /** An interface's member is decided by the implementers, or by its own rule if there are none. */
+  function isInterfaceUseless(
     type: GraphQLInterfaceType,
+    member: string,
     test: (own: GraphQLObjectType) => boolean,
   ): boolean {
     const all = schema.getPossibleTypes(type);
-    return all.length > 0 && all.every(test);
+    return all.length > 0 ? all.every(test) : isDenied(`${type.name}.${member}`);
   }
 
   function pruneFields(type: Composite): void {
@@ -120,5 +122,29 @@ export function hiddenNames(
       if (isEmptied(type)) hidden.add(type.name);
     }
   }
+
+  // A field that stays for its interface takes the interface's type in place of a hidden one. Where
+  // two interfaces disagree, only its own type fits both, so that stays, with no field of its own.
+  const needed = types
+    .filter((type) => isObjectType(type) || isInterfaceType(type))
+    .flatMap((type) =>
+      Object.values(type.getFields()).filter(
+        ({ name }) => inheritedTypes(type, name, hidden).length > 1,
+      ),
+    );
+  for (const field of needed) hidden.delete(getNamedType(field.type).name);
   return hidden;
+}
+
+/** The visible types that a field's interfaces give it. */
+export function inheritedTypes(
+  type: Composite,
+  name: string,
+  hidden: ReadonlySet<string>,
+): GraphQLNamedType[] {
+  const types = type
+    .getInterfaces()
+    .filter((own) => !hidden.has(`${own.name}.${name}`))
+    .flatMap((own) => getNamedType(own.getFields()[name]?.type) ?? []);
+  return [...new Set(types)].filter((own) => !hidden.has(own.name));
 }

@@ -2,37 +2,49 @@ import { MapperKind, mapSchema, pruneSchema } from '@graphql-tools/utils';
 import {
   defaultFieldResolver,
   defaultTypeResolver,
+  getNamedType,
   getNullableType,
   GraphQLBoolean,
+  GraphQLError,
+  GraphQLList,
+  GraphQLNonNull,
   GraphQLSchema,
   isAbstractType,
   isInputObjectType,
   isInterfaceType,
   isIntrospectionType,
+  isListType,
+  isNonNullType,
   isObjectType,
+  type GraphQLField,
   type GraphQLInputType,
+  type GraphQLInterfaceType,
+  type GraphQLNamedType,
+  type GraphQLObjectType,
+  type GraphQLType,
   type GraphQLTypeResolver,
 } from 'graphql';
 import { isList, isObject, isThenable } from '../../policy/values';
 import { forbidden } from '../errors';
 import type { Resolver } from './binding';
+import { inheritedTypes } from './hiddenNames';
 import { hasDefaults, mentionsHidden, restoreDefaults } from './restoreDefaults';
 
 /** A copy of the schema without the hidden names, the types that only they led to, and the rules. */
 export function pruneHidden(schema: GraphQLSchema, hidden: ReadonlySet<string>): GraphQLSchema {
   // mapSchema gives new types, which are ours to change before anybody sees them.
   const copy = mapSchema(schema);
-  const query = copy.getQueryType();
+  const optional = optionalArguments(copy, hidden);
+  const prepare = (input: { type: GraphQLInputType; defaultValue: unknown }) => {
+    removeRules(input);
+    if (mentionsHidden(input.defaultValue, input.type, hidden))
+      Object.assign(input, { type: getNullableType(input.type), defaultValue: undefined });
+  };
   for (const type of Object.values(copy.getTypeMap()).filter((own) => !isIntrospectionType(own))) {
     removeRules(type);
     if (isAbstractType(type))
       type.resolveType = concealing(type.resolveType ?? defaultTypeResolver, hidden);
     if ('getValues' in type) type.getValues().forEach(removeRules);
-    const prepare = (input: { type: GraphQLInputType; defaultValue: unknown }) => {
-      removeRules(input);
-      if (mentionsHidden(input.defaultValue, input.type, hidden))
-        Object.assign(input, { type: getNullableType(input.type), defaultValue: undefined });
-    };
     if (isInputObjectType(type)) Object.values(type.getFields()).forEach(prepare);
     if (!isObjectType(type) && !isInterfaceType(type)) continue;
 
@@ -41,31 +53,48 @@ export function pruneHidden(schema: GraphQLSchema, hidden: ReadonlySet<string>):
       field.args = field.args.filter(
         ({ name }) => !hidden.has(`${type.name}.${field.name}(${name}:)`),
       );
+      const required = field.args.filter(
+        (arg) => optional.has(arg) && arg.defaultValue === undefined,
+      );
       field.args.forEach(prepare);
+      for (const arg of field.args) if (optional.has(arg)) arg.type = getNullableType(arg.type);
+      replaceHiddenType(type, field, hidden);
+
       const whole = (schema.getType(type.name) as typeof type).getFields()[field.name]?.args ?? [];
-      if (!hasDefaults(whole)) continue;
+      if (!hasDefaults(whole) && required.length === 0) continue;
       const restoring =
         (inner: Resolver = defaultFieldResolver): Resolver =>
-        (source, args, context, info) =>
-          inner(source, restoreDefaults(args, whole), context, info);
+        (source, args, context, info) => {
+          const missing = required.find(({ name }) => args[name] == null);
+          if (missing) {
+            throw new GraphQLError(
+              `${type.name}.${field.name} needs the argument "${missing.name}".`,
+              {
+                extensions: { code: 'BAD_USER_INPUT' },
+              },
+            );
+          }
+          return inner(source, restoreDefaults(args, whole), context, info);
+        };
       field.resolve = restoring(field.resolve);
       field.subscribe &&= restoring(field.subscribe);
     }
-  }
-  if (
-    query &&
-    Object.keys(query.getFields()).every((name) => hidden.has(`${query.name}.${name}`))
-  ) {
-    // GraphQL has no schema without a query.
-    query.getFields()._empty = {
-      name: '_empty',
-      description: 'Always null.',
-      type: GraphQLBoolean,
-      args: [],
-      deprecationReason: undefined,
-      extensions: {},
-      astNode: undefined,
-    };
+
+    const isEmpty = Object.keys(type.getFields()).every((name) =>
+      hidden.has(`${type.name}.${name}`),
+    );
+    if (isEmpty && !hidden.has(type.name)) {
+      // GraphQL has no schema without a query, and no type without a field.
+      type.getFields()._empty = {
+        name: '_empty',
+        description: 'Always null.',
+        type: GraphQLBoolean,
+        args: [],
+        deprecationReason: undefined,
+        extensions: {},
+        astNode: undefined,
+      };
+    }
   }
 
   const unlessHidden = <T>(config: T, name: string, typeName: string) =>
@@ -77,6 +106,50 @@ export function pruneHidden(schema: GraphQLSchema, hidden: ReadonlySet<string>):
     [MapperKind.DIRECTIVE]: (directive) => (directive.name === 'dtoLevel' ? null : directive),
   });
   return new GraphQLSchema({ ...pruneSchema(pruned).toConfig(), assumeValid: false });
+}
+
+/**
+ * The non-null arguments that must show as nullable: those whose default is hidden, and the same
+ * ones in their interfaces and implementers, since GraphQL wants one type for all of them.
+ */
+function optionalArguments(schema: GraphQLSchema, hidden: ReadonlySet<string>): Set<object> {
+  const optional = new Set<object>();
+  const pairs: [object, object][] = [];
+  for (const type of Object.values(schema.getTypeMap())) {
+    if (!isObjectType(type) && !isInterfaceType(type)) continue;
+    for (const field of Object.values(type.getFields())) {
+      for (const arg of field.args.filter((own) => isNonNullType(own.type))) {
+        if (mentionsHidden(arg.defaultValue, arg.type, hidden)) optional.add(arg);
+        for (const above of type.getInterfaces()) {
+          const same = above.getFields()[field.name]?.args.find(({ name }) => name === arg.name);
+          if (same) pairs.push([arg, same], [same, arg]);
+        }
+      }
+    }
+  }
+  for (const arg of optional)
+    for (const [one, other] of pairs) if (one === arg) optional.add(other);
+  return optional;
+}
+
+/** A field that stays for its interface, though its own type is hidden, takes the interface's. */
+function replaceHiddenType(
+  type: GraphQLObjectType | GraphQLInterfaceType,
+  field: GraphQLField<unknown, unknown>,
+  hidden: ReadonlySet<string>,
+): void {
+  const [inherited] = inheritedTypes(type, field.name, hidden);
+  if (!inherited || !hidden.has(getNamedType(field.type).name)) return;
+  Object.assign(field, { type: withNamedType(field.type, inherited) });
+  field.resolve = () => {
+    if (isNonNullType(field.type)) throw forbidden('You may not read this value.');
+    return null;
+  };
+}
+
+function withNamedType(type: GraphQLType, named: GraphQLNamedType): GraphQLType {
+  if (isNonNullType(type)) return new GraphQLNonNull(withNamedType(type.ofType, named));
+  return isListType(type) ? new GraphQLList(withNamedType(type.ofType, named)) : named;
 }
 
 /** The executor's own error would name the type. */

@@ -2,6 +2,7 @@ import {
   getNamedType,
   isEnumType,
   isInputObjectType,
+  isNonNullType,
   type GraphQLArgument,
   type GraphQLInputField,
   type GraphQLInputType,
@@ -53,7 +54,9 @@ export function restoreDefaults(given: Data, inputs: readonly Input[]): Data {
         ? value.map(restore)
         : restoreDefaults(value, Object.values(inner.getFields()));
     };
-    const value = given[name] === undefined ? defaultValue : restore(given[name]);
+    // A non-null input whose default is hidden shows as nullable.
+    const isOmitted = given[name] === undefined || (given[name] === null && isNonNullType(type));
+    const value = isOmitted ? defaultValue : restore(given[name]);
     if (value !== undefined) result[name] = value;
   }
   return result;

@@ -1,4 +1,4 @@
-import { isSchema, type GraphQLSchema } from 'graphql';
+import { isInterfaceType, isSchema, type GraphQLObjectType, type GraphQLSchema } from 'graphql';
 import { DefinitionError } from '../../policy/errors';
 import { boundsOf, type Guard } from '../../policy/guard';
 import type { Level } from '../../policy/levels';
@@ -10,6 +10,7 @@ import { bindingOf } from './binding';
 import { hiddenNames } from './hiddenNames';
 import { pruneHidden } from './pruneHidden';
 import { readRules } from './readRules';
+import type { SchemaRules } from './SchemaRules';
 import { settingsInSchema } from './schemaSettings';
 
 export interface LevelView {
@@ -26,14 +27,14 @@ export class LevelViews {
   private readonly byOutcome = new Map<string, LevelView>();
 
   private constructor(given: GraphQLSchema) {
-    const { guards, unenforced } = readRules(given);
-    this.guards = guards;
+    const { guards, unenforced, rules } = readRules(given);
+    this.guards = new Map([...guards, ...unimplementedGuards(given, rules)]);
     this.schema = unenforced.length > 0 ? enforce(given, {}) : given;
     const fields = Object.values(given.getTypeMap()).flatMap((type): object[] =>
       'getFields' in type ? Object.values<object>(type.getFields()) : [],
     );
     this.bounds = boundsOf(
-      [...guards.values(), ...fields.flatMap((field) => bindingOf(field)?.uses ?? [])].flat(),
+      [...this.guards.values(), ...fields.flatMap((field) => bindingOf(field)?.uses ?? [])].flat(),
     );
   }
 
@@ -60,6 +61,22 @@ export class LevelViews {
     const schema = pruneHidden(this.schema, hidden);
     refuseBottomlessFilters(schema, (settingsInSchema(schema)[0] ?? DEFAULT_SETTINGS).limits);
     return schema;
+  }
+}
+
+/** The rules on interfaces that nothing implements. No resolver has them, but they hide names. */
+function* unimplementedGuards(
+  schema: GraphQLSchema,
+  rules: SchemaRules,
+): Generator<[string, Guard]> {
+  for (const type of Object.values(schema.getTypeMap()).filter(isInterfaceType)) {
+    if (schema.getPossibleTypes(type).length > 0) continue;
+    for (const field of Object.values(type.getFields())) {
+      yield [`${type.name}.${field.name}`, rules.ofField(type, field, undefined)];
+      // An interface has fields and interfaces as an object type does.
+      const args = rules.ofArguments(type as unknown as GraphQLObjectType, field, undefined);
+      for (const { name, guard } of args.values()) yield [name, guard];
+    }
   }
 }
 

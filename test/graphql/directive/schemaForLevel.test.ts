@@ -124,3 +124,50 @@ test('a resolver still gets the defaults of hidden inputs, which are not printed
     page: 1,
   });
 });
+
+test('an argument with a hidden default has one type in an interface and its implementers', async () => {
+  const echo = { f: (_, { e }) => e };
+  const schema = plain(
+    `enum E { A  SECRET ${ADMIN} }  interface N { f(e: E! = SECRET): String }
+     type X implements N { f(e: E! = A): String }  type Y implements N { f(e: E!): String }
+     type Query { x: X  y: Y  n: N }`,
+    { Query: { x: () => ({}), y: () => ({}) }, X: echo, Y: echo },
+  );
+  const view = viewOf(applyDtoLevel(schema), 20);
+  expect(printSchema(view)).not.toContain('SECRET');
+  expect(await query(view, '{ x { f g: f(e: null) } y { f(e: A) } }')).toEqual({
+    x: { f: 'A', g: 'A' },
+    y: { f: 'A' },
+  });
+  expect(await failure(view, '{ y { f } }')).toMatchObject({ code: 'BAD_USER_INPUT' });
+});
+
+test("a field that its interface keeps takes the interface's type in place of a hidden one", async () => {
+  const sdl = `type Secret ${ADMIN} { s: Int }  type V { n: Int }  union A = Secret | V
+    interface N { o: [A] }  type X implements N { o: [Secret!] }  type Y implements N { o: [V] }
+    type Query { n: N }`;
+  const resolvers = { Query: { n: () => ({ __typename: 'X', o: [{ s: 1 }] }) } };
+  const view = viewOf(applyDtoLevel(plain(sdl, resolvers)), 20);
+  expect(printSchema(view)).not.toContain('Secret');
+  expect(fieldsOf(view, 'X')).toEqual({ o: '[A!]' });
+  expect(await query(view, '{ n { o { __typename } } }')).toEqual({ n: { o: null } });
+
+  const twice = `${sdl}  union B = Secret | V  interface M { o: [B] }
+    extend type X implements M  extend type Y implements M  extend type Query { m: M }`;
+  expect(fieldsOf(viewOf(applyDtoLevel(plain(twice)), 20), 'Secret')).toEqual({
+    _empty: 'Boolean',
+  });
+});
+
+test('the rules of an interface that nothing implements hide its names', () => {
+  const schema = applyDtoLevel(
+    plain(
+      `interface A { id: ID  secret: Int ${ADMIN} }  type X implements A { id: ID  secret: Int }
+       interface B implements A { id: ID  secret: Int }
+       interface C { f(secretArg: Int @dtoLevel(show: ">= 25")): Int  secretToo: Int ${ADMIN} }
+       type Query { a: A  b: B  c: C }`,
+    ),
+  );
+  const secretsAt = (level) => printSchema(viewOf(schema, level)).match(/secret\w*/g) ?? [];
+  expect([secretsAt(20), secretsAt(25), secretsAt(30).length]).toEqual([[], ['secretArg'], 5]);
+});
