@@ -1,4 +1,4 @@
-import type { GraphQLSchema } from 'graphql';
+import { isEnumType, isInputObjectType, isObjectType, type GraphQLSchema } from 'graphql';
 import {
   joinPath,
   subdocumentsOf,
@@ -21,17 +21,12 @@ import { bindingOf, exposed } from '../graphql/directive/binding';
 import { readRules, type Inventory } from '../graphql/directive/readRules';
 import { ownerOf } from '../graphql/directive/SchemaRules';
 import { objectTypesOf } from '../graphql/directive/schemaSettings';
-import { boundsOf, isOpenAt, sampleLevels, type Guard } from '../policy/guard';
-import { levels } from '../policy/levels';
-
-/**
- * `yes`, `no` or such as `if (self or manager) and not banned`, for each named level. A numeric key
- * stands for a level that differs from the named one below it.
- */
-export type ByLevel = Record<string, string>;
+import { isClosedToAll, type Guard } from '../policy/guard';
+import { byLevel, type ByLevel } from './byLevel';
+import { RowScopes } from './RowScopes';
 
 export interface FieldAccess {
-  /** For an operation, an argument, an input field or an enum value: who may use it. */
+  /** For an action on rows, an operation, an argument, an input field or an enum value: who may use it. */
   read: ByLevel;
   create?: ByLevel;
   update?: ByLevel;
@@ -46,12 +41,13 @@ export interface AccessReport {
 const SENSITIVE =
   /\b(password|passwd|pwd?|passphrase|secret|token|ssn|social security|salary|hash|salt|(api|private|access) key|credit card|card number|cvv|iban|dob|birth\w*|pin|otp|passport|tax id)\b/;
 
-export function accessReport(schema: GraphQLSchema): AccessReport {
+/** An input is listed if it has a rule, or if `earlier` lists it: it may have lost its rule since. */
+export function accessReport(schema: GraphQLSchema, earlier?: AccessReport): AccessReport {
   const inventory = readRules(schema);
   const fields: AccessReport['fields'] = {};
   const types = objectTypesOf(schema);
-  for (const top of new Set(types.flatMap((type) => ownerOf(type)?.top ?? [])))
-    addModel(fields, top, inventory);
+  const scopes = new RowScopes(schema);
+  for (const top of scopes.models) addModel(fields, top, scopes.ofModel(top), inventory);
 
   const generated = new Set(
     types.flatMap((type) =>
@@ -60,17 +56,27 @@ export function accessReport(schema: GraphQLSchema): AccessReport {
         .map(({ name }) => `${type.name}.${name}`),
     ),
   );
-  for (const [name, guard] of inventory.guards) {
-    const type = schema.getType(name.split('.')[0] as string);
+  const guards = new Map(inventory.guards);
+  for (const name of inputsOf(schema))
+    if (earlier?.fields[name] && !guards.has(name)) guards.set(name, []);
+
+  for (const [name, guard] of guards) {
+    if (inventory.unenforced.includes(name)) {
+      fields[name] = { ...fields[name], read: byLevel([]), warning: 'nothing enforces its rule' };
+      continue;
+    }
+    const [typeName = '', member = ''] = name.split('.');
+    const type = schema.getType(typeName);
     // Generated filters, sorts and pages follow from the fields and operations that are listed.
     if (generated.has(name) || type?.extensions.dtoLevelDerived) continue;
     const top = type && ownerOf(type)?.top;
+    const field = isObjectType(type) ? type.getFields()[member] : undefined;
+    const rows = top ? scopes.ofModel(top) : field && scopes.ofOperation(field);
     fields[name] = {
-      read: byLevel([...((top && rowGuard(top, 'read')) ?? []), ...guard]),
+      ...fields[name],
+      read: byLevel([...(rows ?? []), ...guard]),
       ...warningFor(name, guard),
     };
-    if (inventory.unenforced.includes(name))
-      fields[name] = { read: byLevel([]), warning: 'nothing enforces its rule' };
   }
   return {
     version: 1,
@@ -78,7 +84,30 @@ export function accessReport(schema: GraphQLSchema): AccessReport {
   };
 }
 
-function addModel(fields: AccessReport['fields'], top: FieldMap, { rules }: Inventory): void {
+/** The coordinates of the arguments, input fields and enum values. */
+function inputsOf(schema: GraphQLSchema): string[] {
+  return Object.values(schema.getTypeMap()).flatMap((type) => {
+    if (isObjectType(type)) {
+      return Object.values(type.getFields()).flatMap((field) =>
+        field.args.map(({ name }) => `${type.name}.${field.name}(${name}:)`),
+      );
+    }
+    const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
+    return (isEnumType(type) ? type.getValues() : fields).map(({ name }) => `${type.name}.${name}`);
+  });
+}
+
+function addModel(
+  fields: AccessReport['fields'],
+  top: FieldMap,
+  scope: Guard,
+  { rules }: Inventory,
+): void {
+  for (const action of Object.keys(top.access) as Action[]) {
+    const rows = rowGuard(top, action);
+    if (rows) fields[`${top.label} (${action})`] = { read: byLevel(rows) };
+  }
+
   const writing = (field: Field, permission: Permission, action: Action): ByLevel | undefined => {
     const rows = rowGuard(top, action);
     if (!rows) return undefined;
@@ -114,9 +143,10 @@ function addModel(fields: AccessReport['fields'], top: FieldMap, { rules }: Inve
           [...maps, ...inner],
         );
       }
-      if (inner.length > 0 || field.storedPath.startsWith('__')) continue;
+      const isBookkeeping = ['__v', '__t'].includes(field.publicPath) && isClosedToAll(own);
+      if (inner.length > 0 || isBookkeeping) continue;
       fields[name] = {
-        read: byLevel([...(rowGuard(top, 'read') ?? []), ...own]),
+        read: byLevel([...scope, ...own]),
         create: writing(field, permission, 'create'),
         update: writing(field, permission, 'update'),
         ...warningFor(`${name} ${field.storedPath}`, own),
@@ -133,32 +163,4 @@ function warningFor(name: string, guard: Guard): { warning?: string } {
   return guard.length === 0 && SENSITIVE.test(words)
     ? { warning: 'unguarded, and its name looks sensitive' }
     : {};
-}
-
-function anyOf(names: readonly string[]): string {
-  return names.length > 1 ? `(${names.join(' or ')})` : names.join();
-}
-
-function byLevel(guard: Guard, isPossible = true): ByLevel {
-  const at = (level: number) => {
-    if (!isPossible || !isOpenAt(guard, level)) return 'no';
-    const terms = guard.flatMap(({ show, hide }) => [
-      ...(show && !show.matchesLevel(level)
-        ? [anyOf(show.conditions.map(({ name }) => name))]
-        : []),
-      ...(hide?.conditions.map(({ name }) => `not ${name}`) ?? []),
-    ]);
-    return terms.length === 0 ? 'yes' : `if ${[...new Set(terms)].join(' and ')}`;
-  };
-  const named = Object.fromEntries(
-    Object.entries(levels).map(([name, level]) => [name, at(level)]),
-  );
-  const bounds = [...new Set([...Object.values(levels), ...boundsOf(guard)])].sort((a, b) => a - b);
-  const others = sampleLevels(bounds).filter((level) => at(level) !== accessAt(named, level));
-  return { ...named, ...Object.fromEntries(others.map((level) => [level, at(level)])) };
-}
-
-export function accessAt(access: ByLevel | undefined, level: number): string {
-  const [name = 'NONE'] = Object.entries(levels).findLast(([, own]) => own <= level) ?? [];
-  return access?.[level] ?? access?.[name] ?? 'no';
 }

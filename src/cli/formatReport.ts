@@ -1,18 +1,15 @@
-import { levels } from '../policy/levels';
-import { accessAt, type AccessReport, type FieldAccess } from './accessReport';
+import type { AccessReport, FieldAccess } from './accessReport';
+import { accessAt, boundsIn, stepsOf } from './byLevel';
 
 export const FORMATS = ['table', 'markdown', 'json'];
 
 export function formatReport(report: AccessReport, format: string): string {
   if (format === 'json') return JSON.stringify(report, null, 2);
   const fields = Object.entries(report.fields);
-  const numeric = fields
-    .flatMap(([, { read, create, update }]) => Object.keys({ ...read, ...create, ...update }))
-    .filter((key) => !(key in levels));
-  const columns = [
-    ...Object.entries(levels),
-    ...[...new Set(numeric)].map((key) => [key, Number(key)] as const),
-  ].sort(([, a], [, b]) => a - b);
+  const columns = stepsOf(
+    boundsIn(fields.flatMap(([, { read, create, update }]) => [read, create, update])),
+    (level) => fields.map(([, access]) => cell(access, level)).join('\n'),
+  );
   const rows = [
     ['Field', ...columns.map(([name]) => name), ''],
     ...fields.map(([name, access]) => [
@@ -53,6 +50,7 @@ function cell({ read, create, update }: FieldAccess, level: number): string {
   );
 }
 
-function isAction(name: string): boolean {
-  return /^(Query|Mutation|Subscription)\./.test(name) || name.endsWith(':)');
+/** An operation, an argument or an action on rows is used, not read. */
+export function isAction(name: string): boolean {
+  return /^(Query|Mutation|Subscription)\./.test(name) || name.endsWith(')');
 }

@@ -70,14 +70,14 @@ async function run(args: string[]): Promise<{ output: string; code: number }> {
       code: 0,
     };
   }
-  const report = accessReport(schema);
-  if (check === undefined) return { output: formatReport(report, format), code: 0 };
-  const saved = await readFile(check).catch(() => {
+  if (check === undefined) return { output: formatReport(accessReport(schema), format), code: 0 };
+  const bytes = await readFile(check).catch(() => {
     throw new Error(
       `${check} cannot be read. Save it with: dto-graphql access ${module} --format json > ${check}`,
     );
   });
-  const widened = widenings(parseReport(saved, check), report);
+  const saved = parseReport(bytes, check);
+  const widened = widenings(saved, accessReport(schema, saved));
   if (widened.length === 0) return { output: `No access is wider than in ${check}.`, code: 0 };
   return {
     output: [`Access is wider than in ${check}:`, ...widened.map((line) => `  ${line}`)].join('\n'),

@@ -1,7 +1,8 @@
 import { readJSON } from '../json/write/readJSON';
-import { levels, parseLevel } from '../policy/levels';
 import { isPlainObject } from '../policy/values';
-import { accessAt, type AccessReport } from './accessReport';
+import type { AccessReport } from './accessReport';
+import { accessAt, boundsIn, stepsOf } from './byLevel';
+import { isAction } from './formatReport';
 
 export function parseReport(bytes: Uint8Array, file: string): AccessReport {
   try {
@@ -20,16 +21,18 @@ export function widenings(saved: AccessReport, current: AccessReport): string[] 
   return Object.entries(current.fields).flatMap(([name, access]) =>
     (['read', 'create', 'update'] as const).flatMap((action) => {
       const before = saved.fields[name]?.[action];
-      const keys = Object.keys({ ...levels, ...before, ...access[action] });
-      const changes = keys.flatMap((key) => {
-        const [old, now] = [before, access[action]].map((own) =>
-          accessAt(own, parseLevel(key) ?? 0),
-        ) as [string, string];
-        return isWider(now, old) ? `${key} (${old} → ${now})` : [];
-      });
+      const after = access[action];
+      const changeAt = (level: number) => {
+        const [old, now] = [accessAt(before, level), accessAt(after, level)];
+        return isWider(now, old) ? `${old} → ${now}` : '';
+      };
+      const changes = stepsOf(boundsIn([before, after]), changeAt)
+        .filter(([, level]) => changeAt(level))
+        .map(([key, level]) => `${key} (${changeAt(level)})`);
+      const verb = isAction(name) ? 'use' : action;
       return changes.length === 0
         ? []
-        : `${name}${saved.fields[name] ? '' : ' (new)'}: ${action} for ${changes.join(', ')}`;
+        : `${name}${saved.fields[name] ? '' : ' (new)'}: ${verb} for ${changes.join(', ')}`;
     }),
   );
 }

@@ -98,7 +98,7 @@ test('--check exits 1 and names each field whose access widened, and passes what
   ]);
   expect([narrower.code, wider.code]).toEqual([0, 1]);
   for (const line of [
-    'Person.ssn: read for 25 (no → yes)',
+    'Person.ssn: read for >20 (no → yes)',
     'Person.email: read for NONE (if self → if (self or team))',
     'Person.added (new): read',
   ]) {
@@ -121,4 +121,44 @@ test('--help explains, and a mistake exits 2 with its cause', async () => {
   ]) {
     expect(await cli(...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(cause) });
   }
+});
+
+describe('a module that misbehaves', () => {
+  const run = (name, source) => {
+    const file = join(folder, `${name}.cjs`);
+    writeFileSync(
+      file,
+      `const schema = require('graphql').buildSchema('type Query { a: Int }'); ${source}`,
+    );
+    return cli('access', file, '--format', 'json');
+  };
+
+  test.each([
+    ['waits', 'exports.schema = new Promise(() => {});', 'never settles'],
+    ['exits', 'process.exit(1);', 'ended the process'],
+    ['rejects', 'exports.schema = Promise.reject("no");', 'could not be loaded: no'],
+    [
+      'throws',
+      'exports.schema = new Promise(() => setTimeout(() => { throw new Error("late"); }));',
+      'the module threw: late',
+    ],
+  ])('exits 2 if it %s', async (name, source, cause) => {
+    expect(await run(name, source)).toEqual({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining(cause),
+    });
+  });
+
+  test('is reported on despite its logging and an unhandled rejection', async () => {
+    const { code, stdout, stderr } = await run(
+      'noisy',
+      `console.debug('a'); Promise.reject(new Error('no database'));
+       exports.schema = new Promise((done) => setTimeout(() => {
+         console.log('b'); process.stdout.write('c'); done(schema);
+       }, 20));`,
+    );
+    expect([code, Object.keys(JSON.parse(stdout).fields)]).toEqual([0, ['Query.a']]);
+    expect(stderr).toContain('ignoring a rejected promise in the module: no database');
+  });
 });

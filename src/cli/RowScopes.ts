@@ -1,0 +1,79 @@
+import {
+  getNamedType,
+  isAbstractType,
+  isObjectType,
+  type GraphQLField,
+  type GraphQLSchema,
+} from 'graphql';
+import type { FieldMap } from '../fields/FieldMap';
+import { camelCase } from '../fields/publicNames';
+import { rowGuard } from '../fields/rowScope';
+import { bindingOf } from '../graphql/directive/binding';
+import { ownerOf } from '../graphql/directive/SchemaRules';
+import { objectTypesOf } from '../graphql/directive/schemaSettings';
+import { OPERATIONS } from '../graphql/operations/operations';
+import type { Guard } from '../policy/guard';
+
+type AnyField = GraphQLField<unknown, unknown>;
+
+/**
+ * Where a schema is sure to apply a row scope. Generated resolvers do, and hand-written ones need
+ * not. What cannot be told apart counts as hand-written, so that access is never understated.
+ */
+export class RowScopes {
+  readonly models: readonly FieldMap[];
+  private readonly operations = new Map<string, Guard>();
+  private readonly unscoped = new Set<FieldMap>();
+
+  constructor(schema: GraphQLSchema) {
+    const types = objectTypesOf(schema);
+    this.models = [...new Set(types.flatMap((type) => ownerOf(type)?.top ?? []))];
+    for (const top of this.models) {
+      for (const { suffix, action } of Object.values(OPERATIONS))
+        this.operations.set(`${camelCase(top.label)}${suffix}`, rowGuard(top, action) ?? []);
+    }
+
+    const returned = new Set(
+      types.flatMap((type) =>
+        Object.values<AnyField>(type.getFields())
+          .filter((field) =>
+            // Only a field from hand-written SDL has a location.
+            type.extensions.dtoLevelDerived ? field.astNode?.loc : !this.isGenerated(field),
+          )
+          .map((field) => getNamedType(field.type)),
+      ),
+    );
+    for (const type of returned) {
+      const top = ownerOf(type)?.top;
+      if (top) this.unscoped.add(baseOf(top));
+      if (isAbstractType(type)) for (const own of schema.getPossibleTypes(type)) returned.add(own);
+      // A page or a payload passes on the rows that it is given.
+      if (isObjectType(type) && type.extensions.dtoLevelDerived)
+        for (const field of Object.values(type.getFields())) returned.add(getNamedType(field.type));
+    }
+  }
+
+  /** What every row that is read as this model has passed. */
+  ofModel(top: FieldMap): Guard {
+    return this.unscoped.has(baseOf(top)) ? [] : (rowGuard(top, 'read') ?? []);
+  }
+
+  /** The rule on the rows of a generated operation. Gives `undefined` for any other field. */
+  ofOperation(field: AnyField): Guard | undefined {
+    const { guarded, inner } = bindingOf(field)?.resolve ?? {};
+    // A resolver put in an operation's place keeps its binding. Only the function's name differs.
+    const isOurs = field.resolve === guarded && inner?.name === 'inner';
+    return isOurs ? this.operations.get(field.name) : undefined;
+  }
+
+  private isGenerated(field: AnyField): boolean {
+    const binding = bindingOf(field);
+    return binding?.reads
+      ? field.resolve === binding.resolve?.guarded
+      : this.ofOperation(field) !== undefined;
+  }
+}
+
+function baseOf(top: FieldMap): FieldMap {
+  return top.family?.base ?? top;
+}
