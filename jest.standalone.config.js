@@ -2,5 +2,9 @@
 module.exports = {
   ...require('./jest.config'),
   globals: { standalone: true },
-  testMatch: ['**/transactions.test.ts', '**/operations/writes.test.ts'],
+  testMatch: [
+    '**/transactions.test.ts',
+    '**/operations/writes.test.ts',
+    '**/plugins/{history,everyOperation}.test.ts',
+  ],
 };

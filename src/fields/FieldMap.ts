@@ -41,7 +41,7 @@ export interface FieldMap {
   readonly subtype?: { readonly name: string; readonly value: unknown };
 }
 
-export type Action = 'read' | 'create' | 'update' | 'remove';
+export type Action = 'read' | 'create' | 'update' | 'remove' | 'restore' | 'history';
 
 export interface Family {
   /** The stored path of the discriminator key. */

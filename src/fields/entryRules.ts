@@ -12,6 +12,7 @@ import {
   type ValueType,
   type WriteRules,
 } from './FieldMap';
+import { keptPaths } from './extensions';
 import { findNamed } from './findNamed';
 import type { Compilation, Layer } from './layers';
 import { optionsOf, virtualsOf } from './mongooseInternals';
@@ -118,7 +119,7 @@ export class EntryRules {
     const sources = entry.declarations.flatMap((declaration) => declaration.sources);
     let when: WriteRules['when'] = 'always';
     if (path === '_id' || sources.some((source) => source.immutable === true)) when = 'create';
-    if (path === this.subtypeKey || keptByMongoose(this.schema).includes(path)) when = 'never';
+    if (path === this.subtypeKey || bookkeepingOf(this.schema).includes(path)) when = 'never';
     return {
       when,
       own,
@@ -241,12 +242,12 @@ function isLifted({ declarations, storedPath }: Entry, layerIndex: number): bool
   });
 }
 
-/** The version key and the timestamps. */
-function keptByMongoose(schema: AnySchema): unknown[] {
+/** The version key, the timestamps, and the paths that plugins keep. */
+function bookkeepingOf(schema: AnySchema): unknown[] {
   const { timestamps, versionKey } = optionsOf(schema);
   const names = (timestamps ? ['createdAt', 'updatedAt'] : []).map((name) => {
     const option = isPlainObject(timestamps) ? (timestamps[name] ?? true) : true;
     return option === true ? name : option;
   });
-  return [versionKey, ...names];
+  return [versionKey, ...names, ...keptPaths(schema)];
 }

@@ -2,14 +2,16 @@ import type { Document } from 'mongoose';
 import { compareValues } from '../policy/compareValues';
 import { badInput } from '../policy/errors';
 import { compileLoneSchema, compileModel } from './compileFieldMap';
+import { unbound } from './extensions';
 import type { AnyModel, FieldMap } from './FieldMap';
 import { modelOf, revisionOf, type DocumentClass } from './mongooseInternals';
 
 const compiled = new WeakMap<object, { map: FieldMap; revision: number }>();
 
 /** A model's field map. It is compiled on first use, and again if the schema has grown since. */
-export function fieldMapOf(model: AnyModel): FieldMap {
-  if (!isModel(model)) throw badInput('model', 'Expected a Mongoose model.');
+export function fieldMapOf(given: AnyModel): FieldMap {
+  if (!isModel(given)) throw badInput('model', 'Expected a Mongoose model.');
+  const model = unbound(given);
   const base = baseModelOf(model);
   const map = cached(base, revisionOf(base.schema), () => compileModel(base));
   if (base === model) return map;

@@ -2,7 +2,7 @@
  * The only file that touches what Mongoose does not document. Each function says why it must.
  * Nothing here imports Mongoose at run time, so models from any copy of it work.
  */
-import type { Document, SchemaType } from 'mongoose';
+import type { Collection, Document, Query, SchemaType } from 'mongoose';
 import { isObject, type Data } from '../policy/values';
 import type { AnyModel, AnySchema } from './FieldMap';
 
@@ -132,9 +132,11 @@ export function hasOwnInitHooks(schema: AnySchema): boolean {
   return hooksOf(schema, 'init').some((hook) => !MONGOOSE_INIT_HOOKS.includes(hook.name));
 }
 
-/** Whether a query has hooks besides our own, which only notes where its rows came from. */
+/** Whether a query has hooks besides our own, which neither change its filter nor read its rows. */
 export function hasMiddleware(schema: AnySchema, name: string): boolean {
-  return hooksOf(schema, name).some((hook) => hook.name !== 'recordOrigin');
+  return hooksOf(schema, name).some(
+    (hook) => !['recordOrigin', 'checkIntercepted'].includes(hook.name),
+  );
 }
 
 /** Each alias and its path. `schema.alias()` leaves no trace in the path's options. */
@@ -224,4 +226,72 @@ export function replaceElements(list: readonly unknown[], elements: readonly unk
       (element as { $setIndex?: (index: number) => void }).$setIndex?.(raw.length);
     raw.push(element);
   }
+}
+
+/** The collection that a model's or a query's operations go to. `model.collection` is for users. */
+export function driverCollectionOf(holder: AnyModel | Query<unknown, unknown>): Collection {
+  const { $__collection, mongooseCollection } = holder as unknown as Record<string, Collection>;
+  return (typeof holder === 'function' ? $__collection : mongooseCollection) as Collection;
+}
+
+/** No hook sees an operation once it is cast, and none can split one up, so plugins stand in here. */
+export function setDriverCollection(
+  holder: AnyModel | Query<unknown, unknown> | Document,
+  collection: Collection,
+): void {
+  const saveTo = (target: object) => {
+    let owner: object | null = target;
+    for (; owner; owner = Object.getPrototypeOf(owner) as object | null) {
+      const key = Object.getOwnPropertySymbols(owner).find(
+        ({ description }) => description === 'mongoose#Model#collection',
+      );
+      if (key)
+        return Object.defineProperty(target, key, {
+          value: collection,
+          writable: true,
+          configurable: true,
+        });
+    }
+    throw new Error(
+      'This version of Mongoose saves documents in a way that the plugins do not know.',
+    );
+  };
+  if (typeof holder === 'function')
+    saveTo(Object.assign(holder, { $__collection: collection }).prototype as object);
+  else if (isDocument(holder)) saveTo(holder);
+  else {
+    const query = holder as unknown as {
+      mongooseCollection: Collection;
+      collection(own: Collection): void;
+    };
+    query.mongooseCollection = collection;
+    query.collection(collection);
+  }
+}
+
+/** A hook that still runs under Mongoose 9's `middleware: false`. */
+export function unskippable<Hook extends object>(hook: Hook): Hook {
+  return Object.assign(hook, { [Symbol.for('mongoose:built-in-middleware')]: true });
+}
+
+interface HookedModel {
+  hooks: { hasHooks(name: string): boolean; createWrapper(...args: unknown[]): unknown };
+  $__insertMany?: unknown;
+}
+
+/** Mongoose 8 runs `insertMany` on the model that it compiled, even when called on a subclass. */
+export function rebindInsertMany(subclass: AnyModel): void {
+  const [own, { $__insertMany }] = [subclass, subclass.base.Model] as unknown as [
+    HookedModel,
+    HookedModel,
+  ];
+  const options = { useErrorHandlers: true, numCallbackParams: 1 };
+  if ($__insertMany)
+    own.$__insertMany = own.hooks.createWrapper('insertMany', $__insertMany, own, options);
+}
+
+/** It does the same to the schema's statics that have middleware. */
+export function hookedStatics(model: AnyModel): string[] {
+  const { hooks } = model as unknown as HookedModel;
+  return Object.keys(model.schema.statics).filter((name) => hooks.hasHooks(name));
 }

@@ -40,7 +40,14 @@ export interface DtoOptions {
   fields?: Record<string, FieldOptions>;
   conditions?: Record<string, ConditionFunction>;
   /** Who may reach a row. */
-  access?: { read?: Rule; create?: Rule; update?: Rule; remove?: Rule };
+  access?: {
+    read?: Rule;
+    create?: Rule;
+    update?: Rule;
+    remove?: Rule;
+    restore?: Rule;
+    history?: Rule;
+  };
   /** For each `viewer.role`, the only fields that it may read. */
   readFilter?: Record<string, readonly string[]>;
   /** For each `viewer.role`, the only fields that it may write. */
@@ -58,7 +65,7 @@ export interface DtoOptions {
 /** Any of these makes a virtual appear. */
 export const LISTING_OPTIONS = ['name', 'key', 'enums', 'show', 'hide', 'write'];
 export const FIELD_OPTIONS = [...LISTING_OPTIONS, 'needs', 'queryable'];
-export const ACTIONS = ['read', 'create', 'update', 'remove'] as const;
+export const ACTIONS = ['read', 'create', 'update', 'remove', 'restore', 'history'] as const;
 export const PLUGIN_OPTIONS = [
   'hide',
   'show',

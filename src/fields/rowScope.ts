@@ -33,7 +33,7 @@ export function toFilter(rows: Rows): Data {
 /** The guard that a row of exactly this map must pass. `undefined` means that no rule allows it. */
 export function rowGuard({ access }: FieldMap, action: Action): Guard | undefined {
   if (action !== 'read' && access[action].length === 0) return undefined;
-  const needsRead = action === 'update' || action === 'remove';
+  const needsRead = action !== 'read' && action !== 'create';
   return [...(needsRead ? access.read : []), ...access[action]].map((show) => ({ show }));
 }
 

@@ -17,7 +17,7 @@ import {
   type TypeDefs,
 } from './handWritten';
 import type { ServedModel } from './operations/Operation';
-import { operationField, OPERATIONS } from './operations/operations';
+import { isQuery, operationField, OPERATIONS } from './operations/operations';
 import { serveModels } from './serveModels';
 import { DEFAULT_SETTINGS, parseSettings } from './settings';
 import { Registry } from './types/Registry';
@@ -93,6 +93,6 @@ function addOperations(model: ServedModel): void {
       registry.report(
         `The operation ${name} is wanted by ${other.label} and by ${map.label}. Rename one of the models.`,
       );
-    (entry.action === 'read' ? composer.Query : composer.Mutation).setField(name, field);
+    (isQuery(entry) ? composer.Query : composer.Mutation).setField(name, field);
   }
 }

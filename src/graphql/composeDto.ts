@@ -4,7 +4,7 @@ import { isModel } from '../fields/fieldMapOf';
 import { assertNoProblems, DefinitionError } from '../policy/errors';
 import type { Limits } from '../store/limits';
 import type { ServedModel } from './operations/Operation';
-import { operationField, OPERATIONS } from './operations/operations';
+import { isQuery, operationField, OPERATIONS } from './operations/operations';
 import { serveModels } from './serveModels';
 import { DEFAULT_SETTINGS, parseSettings, type GuardOptions } from './settings';
 import { Registry, type Composer } from './types/Registry';
@@ -61,19 +61,14 @@ export function composeDto<Context = any>(
       return registry.composer.createResolver({
         ...field,
         name,
-        kind: entry.action === 'read' ? 'query' : 'mutation',
+        kind: isQuery(entry) ? 'query' : 'mutation',
         resolve(params) {
           const hook = UNSUPPORTED.find((own) => params[own] !== undefined);
           if (hook)
             throw new Error(
               `${hook} is not supported. Scope rows with access, or use Mongoose middleware.`,
             );
-          return field.resolve(
-            params.source,
-            params.args as Record<string, unknown>,
-            params.context,
-            params.info,
-          );
+          return field.resolve(params.source, params.args, params.context, params.info);
         },
       });
     };

@@ -32,14 +32,14 @@ export class Row {
     readonly source: object,
     readonly access: Access,
     readonly place?: Place,
-    /** A subdocument on its own has no row for conditions to test. */
-    private readonly isOrphan = false,
+    /** The row that conditions test, where that is not the top-level source. `null` means none. */
+    private readonly stand?: object | null,
   ) {
     this.top = place?.parent.top ?? this;
     this.data = dataOf(source);
     this.doc = isDocument(source) ? source : undefined;
     this.map = declared.family ? this.concrete(declared) : declared;
-    if (this.map.hasInitHooks) this.data = dataOf(this.document());
+    if (this.map.hasInitHooks && stand === undefined) this.data = dataOf(this.document());
   }
 
   /** A top-level row. A document follows its own model, whatever it was taken for. */
@@ -49,8 +49,14 @@ export class Row {
     return new Row(own, source, access);
   }
 
+  /** A subdocument on its own has no row for conditions to test. */
   static orphan(map: FieldMap, source: object, access: Access): Row {
-    return new Row(map, source, access, undefined, true);
+    return new Row(map, source, access, undefined, null);
+  }
+
+  /** Values that a row once had. Conditions test the row as it is now, if it still exists. */
+  static past(map: FieldMap, values: object, access: Access, current: object | undefined): Row {
+    return new Row(map, values, access, undefined, current ?? null);
   }
 
   child(field: Field, map: FieldMap, source: object, trail: Trail): Row {
@@ -59,7 +65,8 @@ export class Row {
 
   /** The top-level row that conditions test. */
   get subject(): object | undefined {
-    return this.top.isOrphan ? undefined : this.top.source;
+    const { stand, source } = this.top;
+    return stand === undefined ? source : (stand ?? undefined);
   }
 
   /** The stored path from the top-level row to this one, without list indexes. */

@@ -12,10 +12,46 @@ export interface Viewer {
 
 const ambient = new AsyncLocalStorage<Viewer>();
 
-/** Runs `fn` with the viewer that `JSON.stringify(doc)` and `res.json(doc)` use, across awaits. */
+let isWanted = false;
+
+/**
+ * Runs `fn` with the viewer that `JSON.stringify(doc)`, `res.json(doc)` and the plugins use. It holds
+ * across awaits, and for a query that `fn` returns without running it.
+ */
 export function withViewer<T>(viewer: Viewer | null | undefined, fn: () => T): T {
   levelOf(viewer);
-  return ambient.run(viewer ?? {}, fn);
+  return runAs(viewer ?? {}, fn);
+}
+
+export function runAs<T>(viewer: Viewer, fn: () => T): T {
+  const result = ambient.run(viewer, fn);
+  const query: unknown = result;
+  if (!isThenable(query) || !('exec' in query) || bound.has(query)) return result;
+  bound.add(query);
+  for (const name of ['exec', 'cursor', 'explain']) {
+    const method: unknown = Reflect.get(query, name);
+    if (typeof method !== 'function') continue;
+    const value = (...args: unknown[]) =>
+      ambient.run(viewer, (): unknown => Reflect.apply(method, query, args));
+    Object.defineProperty(query, name, { value, writable: true, configurable: true });
+  }
+  return result;
+}
+
+/** Queries that have their viewer. The innermost `withViewer` gave it. */
+const bound = new WeakSet<object>();
+
+/** To carry a viewer slows every promise in the process, so GraphQL does it only once a plugin asks. */
+export function wantAmbientViewer(): void {
+  isWanted = true;
+}
+
+export function isAmbientViewerWanted(): boolean {
+  return isWanted;
+}
+
+export function runAsIfWanted<T>(viewer: Viewer, fn: () => T): T {
+  return isWanted ? runAs(viewer, fn) : fn();
 }
 
 export function ambientViewer(): Viewer | undefined {

@@ -1,14 +1,16 @@
 import type { ClientSession, Model, mongo, Query } from 'mongoose';
 import type { Action, AnyModel, FieldMap } from '../fields/FieldMap';
+import { capabilityOf } from '../fields/extensions';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { copyData } from '../fields/hydrate';
 import { hasMiddleware } from '../fields/mongooseInternals';
 import { rememberOrigin } from '../fields/origins';
-import { allOf, rowScope, toFilter, type Rows } from '../fields/rowScope';
+import { allOf, anyOf, rowScope, toFilter, type Rows } from '../fields/rowScope';
 import { sealFilter } from '../fields/sealFilter';
 import type { Access } from '../policy/Access';
 import { DefinitionError } from '../policy/errors';
 import { isPlainObject, type Data } from '../policy/values';
+import { runAsIfWanted } from '../policy/viewer';
 import type { Budget } from './Budget';
 import { decodeRows } from './decodeRows';
 import { safeError } from './databaseErrors';
@@ -37,8 +39,11 @@ export class Store {
     readonly limits: Limits,
     readonly budget: Budget,
     readonly session?: ClientSession,
+    /** Reaches the deleted rows that the viewer may restore: as well, or alone. */
+    private readonly deleted?: 'INCLUDE' | 'ONLY',
   ) {
-    this.model = map.model as Model<Data>;
+    const trash = deleted && capabilityOf(map.schema, 'trash');
+    this.model = (trash ? trash.withDeleted(map.model as AnyModel) : map.model) as Model<Data>;
     if (fieldMapOf(this.model).family?.subtypes.length !== map.family?.subtypes.length) {
       throw new DefinitionError([
         `${map.label}: a discriminator was added after the GraphQL schema was built. Add it before.`,
@@ -48,7 +53,25 @@ export class Store {
 
   /** The same viewer on another model, or in a transaction. */
   with(map: FieldMap, session = this.session): Store {
-    return new Store(map, this.access, this.limits, this.budget, session);
+    return new Store(
+      map,
+      this.access,
+      this.limits,
+      this.budget,
+      session,
+      map === this.map ? this.deleted : undefined,
+    );
+  }
+
+  reaching(deleted: 'INCLUDE' | 'ONLY'): Store {
+    return new Store(this.map, this.access, this.limits, this.budget, this.session, deleted);
+  }
+
+  private deletedScope(): Rows {
+    const flag = this.deleted && capabilityOf(this.map.schema, 'trash')?.flag;
+    if (!flag) return true;
+    const restorable = allOf([{ [flag]: true }, rowScope(this.map, this.access, 'restore')]);
+    return this.deleted === 'ONLY' ? restorable : anyOf([{ [flag]: { $ne: true } }, restorable]);
   }
 
   async find(find: Find & { limit: number }): Promise<Data[]> {
@@ -127,14 +150,16 @@ export class Store {
     build: (filter: Data) => Query<unknown, unknown>,
     execute = (query: Query<unknown, unknown>): Promise<unknown> => query.exec(),
   ): Promise<unknown> {
-    const rows = allOf([rowScope(this.map, this.access, action), where]);
+    const rows = allOf([rowScope(this.map, this.access, action), this.deletedScope(), where]);
     if (rows === false) return undefined;
     return this.budget.run(this.limits, async () => {
       const filter = sealFilter(this.model, toFilter(rows));
       const query = build(match ? { $and: [filter, trustMatch(this.model, match)] } : filter);
       if (this.session) query.session(this.session);
       try {
-        const result = await execute(query.maxTimeMS(this.limits.maxTimeMS));
+        const result = await runAsIfWanted(this.access.viewer, () =>
+          execute(query.maxTimeMS(this.limits.maxTimeMS)),
+        );
         rememberOrigin(query, result);
         return result;
       } catch (error) {

@@ -4,6 +4,8 @@ import { resolveStoredPath } from '../../fields/storedPaths';
 import { toNames } from '../../fields/settings';
 import type { ConditionFunction } from '../../policy/conditions';
 import { assertNoProblems, DefinitionError, quote, type Report } from '../../policy/errors';
+import { isAmbientViewerWanted, runAs } from '../../policy/viewer';
+import { Request } from '../Request';
 import { DEFAULT_SETTINGS, parseSettings, type GuardOptions, type Settings } from '../settings';
 import { bind, bindingOf, declaredNeeds, type Binding, type Owner, type Resolver } from './binding';
 import { guardResolver } from './guardResolver';
@@ -71,7 +73,9 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
       const usedInputs = rules.inputs.ofArguments(field.args, args);
       const results = rules.inputs.ofResults(getNamedType(field.type));
       if (owner) checkNeeds(field, owner, reportAt(where));
-      if (!known && guard.length === 0 && !usedInputs && !results) continue;
+      const carriesViewer =
+        isAmbientViewerWanted() && (field.resolve ?? field.subscribe) !== undefined;
+      if (!known && guard.length === 0 && !usedInputs && !results && !carriesViewer) continue;
 
       const before = known?.settings ?? ofModel;
       if (!before && !isViewerClear)
@@ -83,6 +87,9 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
       const resolve = unguarded(field.resolve, known?.resolve);
       const subscribe = unguarded(field.subscribe, known?.subscribe);
       const subscribes = type === schema.getSubscriptionType() || subscribe !== undefined;
+      const reads = resolve === known?.resolve?.inner ? known?.reads : undefined;
+      const own = (inner?: Resolver) =>
+        inner && carriesViewer && !reads ? withAmbientViewer(inner, settings) : inner;
       bindings.set(where, {
         guard,
         generated: known?.generated ?? [],
@@ -94,12 +101,12 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
         checkedInputs: new Map(
           rules.inputs.reachedFrom(field, args).map((own) => [own.name, own.guard]),
         ),
-        reads: resolve === known?.resolve?.inner ? known?.reads : undefined,
-        resolve: { inner: resolve, guarded: guardResolver(resolve, protection) },
+        reads,
+        resolve: { inner: resolve, guarded: guardResolver(own(resolve), protection) },
         subscribe: {
           inner: subscribe,
           guarded: subscribes
-            ? guardResolver(subscribe, { ...protection, results: undefined })
+            ? guardResolver(own(subscribe), { ...protection, results: undefined })
             : undefined,
         },
       });
@@ -122,6 +129,14 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
       };
     },
   });
+}
+
+/** So that the queries of a hand-written resolver have the request's tenant and actor. */
+function withAmbientViewer(inner: Resolver, settings: Settings): Resolver {
+  return (source, args, context, info) =>
+    runAs(Request.of(settings, context, info).access.viewer, () =>
+      inner(source, args, context, info),
+    );
 }
 
 /** Takes our earlier guard off again, so that applying twice is the same as applying once. */

@@ -48,7 +48,18 @@ export function readRules(schema: GraphQLSchema): Inventory {
       for (const arg of args.values()) guards.set(arg.name, arg.guard);
 
       const binding = bindingOf(field);
-      const used = inputs.reachedFrom(field, args);
+      const used = inputs.reachedFrom(
+        field,
+        new Map(
+          [...args].filter(
+            ([key, own]) =>
+              !covers(
+                bindingOf(field.args.find((arg) => arg.name === key))?.generated ?? [],
+                own.guard,
+              ),
+          ),
+        ),
+      );
       // A generated operation checks `access` in the store, whatever wraps its resolver.
       const isOperation =
         binding && !owner && binding.generated.length > 0 && covers(binding.generated, guard);

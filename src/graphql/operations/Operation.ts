@@ -4,7 +4,7 @@ import type {
 } from 'graphql-compose';
 import type { FieldMap } from '../../fields/FieldMap';
 import { badInput } from '../../policy/errors';
-import type { Guard } from '../../policy/guard';
+import { hasConditions, type Guard } from '../../policy/guard';
 import type { Data } from '../../policy/values';
 import type { Search } from '../../store/reads';
 import type { Call } from '../selection/Call';
@@ -59,4 +59,9 @@ export function searchOf(model: ServedModel, args: Data): Search {
     return term;
   });
   return { ...args, sort };
+}
+
+/** A rule with a condition picks rows, which is the query's job. One without decides at the field. */
+export function decidedByLevel(access: Guard): Guard {
+  return access.filter((gate) => gate.show?.source !== true && !hasConditions([gate]));
 }

@@ -1,11 +1,13 @@
 import type { Action } from '../../fields/FieldMap';
 import { rowGuard } from '../../fields/rowScope';
-import { hasConditions, isClosedToAll, joinGuards } from '../../policy/guard';
+import { ForbiddenError } from '../../policy/errors';
+import { isClosedToAll, joinGuards } from '../../policy/guard';
 import { bind, exposed, type Resolver } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
 import { guardResolver } from '../directive/guardResolver';
 import { callResolver } from '../selection/Call';
-import type { OperationFactory, ServedModel } from './Operation';
+import { deletedArgument, history } from './lifecycle';
+import { decidedByLevel, type OperationFactory, type ServedModel } from './Operation';
 import { connection, pagination } from './pageReads';
 import { count, findById, findByIds, findMany, findOne } from './rowReads';
 import * as writes from './writes';
@@ -32,6 +34,8 @@ export const OPERATIONS = {
   updateMany: { suffix: 'UpdateMany', action: 'update', factory: writes.updateMany },
   removeById: { suffix: 'RemoveById', action: 'remove', factory: writes.removeById },
   removeMany: { suffix: 'RemoveMany', action: 'remove', factory: writes.removeMany },
+  restoreById: { suffix: 'RestoreById', action: 'restore', factory: writes.restoreById },
+  history: { suffix: 'History', action: 'history', factory: history },
 } satisfies Record<string, Entry>;
 
 /** The root field of an operation, or `undefined` if nobody could ever use it. */
@@ -41,18 +45,21 @@ export function operationField(model: ServedModel, { action, factory }: Entry) {
   const operation = access && !isClosedToAll(access) ? factory(model) : undefined;
   if (!access || !operation) return undefined;
 
-  // A rule with a condition picks rows, which is the query's job. One without decides here.
-  const guard = joinGuards(
-    access.filter((gate) => gate.show?.source !== true && !hasConditions([gate])),
-    operation.guard ?? [],
-  );
-  const run = callResolver(settings, (call, args) => operation.run(call, args));
+  const guard = joinGuards(decidedByLevel(access), operation.guard ?? []);
+  const run = callResolver(settings, (call, args) => {
+    if (args.deleted != null) {
+      if (!call.request.access.allows(decidedByLevel(rowGuard(map, 'restore') ?? [])))
+        throw new ForbiddenError('You may not use deleted.');
+      call.deleted = args.deleted as 'INCLUDE' | 'ONLY';
+    }
+    return operation.run(call, args);
+  });
   const inner: Resolver = (_, args, context, info) => run(args, context, info);
   const guarded = guardResolver(inner, { guard, settings, isRoot: true }) as Resolver;
   return {
     type: operation.type,
     description: operation.description,
-    args: operation.args,
+    args: { ...operation.args, ...(action === 'read' && deletedArgument(model)) },
     resolve: guarded,
     directives: toDirectives(guard),
     extensions: bind({
@@ -63,4 +70,8 @@ export function operationField(model: ServedModel, { action, factory }: Entry) {
       resolve: { inner, guarded },
     }),
   };
+}
+
+export function isQuery({ action }: Entry): boolean {
+  return action === 'read' || action === 'history';
 }

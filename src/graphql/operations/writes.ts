@@ -1,4 +1,5 @@
 import type { Document } from 'mongoose';
+import { capabilityOf } from '../../fields/extensions';
 import type { AnyModel } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
 import { rowGuard } from '../../fields/rowScope';
@@ -6,7 +7,13 @@ import { Row } from '../../json/Row';
 import { Serializer } from '../../json/Serializer';
 import type { Data } from '../../policy/values';
 import { idKeyOf } from '../../store/queryable';
-import { createRows, removeRows, updateRows, type Patch } from '../../store/write/writes';
+import {
+  createRows,
+  removeRows,
+  restoreRow,
+  updateRows,
+  type Patch,
+} from '../../store/write/writes';
 import type { Call } from '../selection/Call';
 import type { Operation, OperationFactory, ServedModel } from './Operation';
 import { objectType, rowsPart } from './results';
@@ -71,6 +78,18 @@ export const removeById: OperationFactory = (model) =>
     run: async (call, { _id }) =>
       rowPayload(model, call, await removeRows(call.store(model.map), { id: _id })),
   };
+
+export const restoreById: OperationFactory = (model) => {
+  const trash = idKeyOf(model.map) && capabilityOf(model.map.schema, 'trash');
+  return (
+    trash && {
+      ...byId(model, 'RestoreById', {}),
+      description: `Brings back a deleted ${model.typeName}.`,
+      run: async (call, { _id }) =>
+        rowPayload(model, call, await restoreRow(call.store(model.map), _id, trash)),
+    }
+  );
+};
 
 export const updateMany: OperationFactory = (model) => {
   const filter = model.filter();

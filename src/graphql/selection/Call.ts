@@ -20,6 +20,8 @@ const PAGE_FIELDS = ['items', 'edges', 'node', 'cursor', 'count', 'pageInfo', '_
 export class Call {
   readonly settings: Settings;
   readonly request: Request;
+  /** The operation's `deleted` argument. Relations are resolved by calls of their own. */
+  deleted?: 'INCLUDE' | 'ONLY';
   private readonly plan: Plan;
   private readonly weight: number;
 
@@ -44,7 +46,8 @@ export class Call {
   }
 
   store(map: FieldMap): Store {
-    return this.request.store(map, this.settings);
+    const store = this.request.store(map, this.settings);
+    return this.deleted ? store.reaching(this.deleted) : store;
   }
 
   /** `path` leads from the running field to the rows, as `edges`, `node` does in a connection. */

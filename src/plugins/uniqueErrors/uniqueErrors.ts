@@ -1,10 +1,12 @@
 import type { Document, Query } from 'mongoose';
+import { keptPaths } from '../../fields/extensions';
 import type { AnyModel, AnySchema } from '../../fields/FieldMap';
 import { isDocument, modelOf } from '../../fields/mongooseInternals';
-import { assertNoProblems, quote, reportUnknownKeys } from '../../policy/errors';
 import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
 import { duplicateKeyError } from '../../store/write/duplicateKeys';
-import { rewriteIndexes, type Index } from '../extension';
+import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
+import type { Index } from '../intercept/Interceptor';
+import { checkOptions, is } from '../options';
 
 export interface UniqueErrorsOptions {
   /** With `{PATH}`, `{VALUE}` and `{TYPE}`. A path's own `unique: [true, message]` wins. */
@@ -26,8 +28,9 @@ const CASE_INSENSITIVE = { locale: 'en', strength: 2 };
 
 /** Turns a duplicate key into a `ValidationError` on the paths of the index that refused it. */
 export function uniqueErrors(schema: AnySchema, options: UniqueErrorsOptions = {}): void {
-  checkOptions(options);
-  rewriteIndexes(schema, withCollation);
+  checkOptions('uniqueErrors', options, { message: is.text, type: is.text, code: is.given });
+  if (hasInterceptor(schema, 'uniqueErrors')) return;
+  addInterceptor(schema, { name: 'uniqueErrors', index: withCollation });
 
   // Mongoose knows an error handler by its three parameters.
   function onError(
@@ -43,17 +46,6 @@ export function uniqueErrors(schema: AnySchema, options: UniqueErrorsOptions = {
 }
 
 type Writer = Document | Query<unknown, unknown> | AnyModel;
-
-function checkOptions(options: UniqueErrorsOptions): void {
-  const problems: string[] = [];
-  const report = (problem: string) => problems.push(`uniqueErrors: ${problem}`);
-  reportUnknownKeys(options, ['message', 'type', 'code', 'tags', 'deduplicate'], report);
-  for (const name of ['message', 'type'] as const) {
-    if (name in options && typeof options[name] !== 'string')
-      report(`${name}: ${quote(options[name])} is not a string.`);
-  }
-  assertNoProblems(problems);
-}
 
 /** `uniqueCaseInsensitive` may stand on a path of the index, or among the index's options. */
 function withCollation([fields, given]: Index, schema: AnySchema): Index {
@@ -90,6 +82,7 @@ async function toValidationError(
   if (!failures.every(duplicateKeyError)) return error;
   for (const failure of failures) {
     for (const path of await pathsOfIndex(model, failure)) {
+      if (keptPaths(model.schema).includes(path)) continue;
       const { unique } = model.schema.path(path)?.options ?? {};
       const own = [unique].flat().find((value) => typeof value === 'string');
       const value = valueAt(writer, failure, path);
@@ -126,7 +119,12 @@ async function toValidationError(
 async function pathsOfIndex(model: AnyModel, { keyPattern, errmsg }: Data): Promise<string[]> {
   if (isObject(keyPattern)) return Object.keys(keyPattern);
   const name = / index: (.+?) (?:collation: |dup key: )/.exec(String(errmsg))?.[1];
-  const indexes = (await model.collection.listIndexes().toArray()) as { name: string; key: Data }[];
+  const indexes = (await model.db
+    .collection(
+      / collection: [^.]+\.(\S+) index: /.exec(String(errmsg))?.[1] ?? model.collection.name,
+    )
+    .listIndexes()
+    .toArray()) as { name: string; key: Data }[];
   return Object.keys(indexes.find((index) => index.name === name)?.key ?? {});
 }
 

@@ -1,5 +1,11 @@
 import type { Document } from 'mongoose';
-import { isWithin, subdocumentsOf, type AnyModel, type Field } from '../../fields/FieldMap';
+import {
+  isWithin,
+  subdocumentsOf,
+  type Action,
+  type AnyModel,
+  type Field,
+} from '../../fields/FieldMap';
 import { copyData } from '../../fields/hydrate';
 import { modelOf } from '../../fields/mongooseInternals';
 import { allOf, rowGuard, rowScope, toFilter } from '../../fields/rowScope';
@@ -113,13 +119,17 @@ export class Draft {
     return [];
   }
 
-  async save(): Promise<void> {
-    try {
-      await this.doc.save({ validateBeforeSave: false });
-    } catch (error) {
-      const { name } = error as Error;
-      throw name === 'DocumentNotFoundError' || name === 'VersionError' ? new Stale() : error;
-    }
+  save(): Promise<void> {
+    return orStale(this.doc.save({ validateBeforeSave: false }));
+  }
+}
+
+export async function orStale(saving: Promise<unknown>): Promise<void> {
+  try {
+    await saving;
+  } catch (error) {
+    const { name } = error as Error;
+    throw name === 'DocumentNotFoundError' || name === 'VersionError' ? new Stale() : error;
   }
 }
 
@@ -149,7 +159,7 @@ export function loadedFrom(store: Store, stored: Data): Loaded {
 export function limitTo(
   doc: Document,
   { map, access }: Store,
-  action: 'update' | 'remove',
+  action: Action,
   more: Data[] = [],
 ): void {
   const filter = toFilter(allOf([rowScope(map, access, action), ...more]));

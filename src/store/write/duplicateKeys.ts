@@ -28,6 +28,7 @@ export function toConflict(
     const field = steps.at(-1);
     if (
       !field ||
+      field.write.when === 'never' ||
       !steps.every(({ read, write }) => write.own.length > 0 || access.allowsSomeRow(read))
     )
       return [];

@@ -1,6 +1,6 @@
 import { innermost, type AnyModel, type Field } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
-import { dataOf } from '../../fields/mongooseInternals';
+import { dataOf, hooksOf } from '../../fields/mongooseInternals';
 import { rowScope } from '../../fields/rowScope';
 import { canSeeId, refTargetOf } from '../../json/refs';
 import type { Row } from '../../json/Row';
@@ -103,8 +103,11 @@ export function outOfSight(
   isRelation: (model: AnyModel) => boolean,
 ): Promise<IsOutOfSight> {
   const scoped = [...new Set(links.flatMap(({ model }) => model ?? []))].filter(
-    // Where the viewer reads every row, only a dangling id was not shown, and to drop that loses nothing.
-    (model) => isRelation(model) && rowScope(fieldMapOf(model), store.access, 'read') !== true,
+    // Where neither a scope, middleware nor a plugin hides rows, only a dangling id was not shown, and to drop that loses nothing.
+    (model) =>
+      isRelation(model) &&
+      (rowScope(fieldMapOf(model), store.access, 'read') !== true ||
+        hooksOf(model.schema, 'find').some(({ name }) => name !== 'recordOrigin')),
   );
   return reachable(
     store,

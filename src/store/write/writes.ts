@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Document } from 'mongoose';
-import type { AnyModel } from '../../fields/FieldMap';
+import { capabilityOf, type Trash } from '../../fields/extensions';
+import type { Action, AnyModel } from '../../fields/FieldMap';
 import type { Rows } from '../../fields/rowScope';
 import { Row } from '../../json/Row';
 import { assertWritable } from '../../json/write/planWrite';
@@ -13,16 +14,17 @@ import {
   type FieldProblem,
 } from '../../policy/errors';
 import { isObject, type Data } from '../../policy/values';
+import { runAsIfWanted } from '../../policy/viewer';
 import { InternalError, safeError } from '../databaseErrors';
 import { assertWithin } from '../limits';
 import { castOperand } from '../operators';
 import { readableId, whereOf } from '../reads';
 import type { Store } from '../Store';
-import { Draft, limitTo, loadedFrom, Stale, type Loaded } from './Draft';
+import { Draft, limitTo, loadedFrom, orStale, Stale, type Loaded } from './Draft';
 import { duplicateKeyError, toConflict } from './duplicateKeys';
 import { assertReachable, outOfSight } from './links';
 import { hasTransactions, inTransaction } from './transactions';
-import { isValidationError, problemsOf, toBadInput } from './validation';
+import { ignoreUntouched, isValidationError, problemsOf, toBadInput } from './validation';
 
 const MAX_ATTEMPTS = 25;
 
@@ -80,15 +82,35 @@ export function updateRows(
 }
 
 export function removeRows(store: Store, pick: Pick): Promise<Document[]> {
+  const trash = capabilityOf(store.map.schema, 'trash');
+  return changeState(store, pick, 'remove', async (doc) => {
+    if (trash) return orStale(trash.remove(doc));
+    const { deletedCount } = (await doc.deleteOne()) as { deletedCount: number };
+    if (deletedCount === 0) throw new Stale();
+  });
+}
+
+export function restoreRow(store: Store, id: unknown, trash: Trash): Promise<Document[]> {
+  return changeState(store.reaching('ONLY'), { id }, 'restore', (doc) =>
+    orStale(trash.restore(doc)),
+  );
+}
+
+function changeState(
+  store: Store,
+  pick: Pick,
+  action: 'remove' | 'restore',
+  change: (doc: Document) => Promise<unknown>,
+): Promise<Document[]> {
   const where = whereFor(store, pick);
   return write(store, 'filter' in pick, async (own, done) =>
-    (await load(own, where, 'remove', pick, done)).map(({ doc }) => ({
+    (await load(own, where, action, pick, done)).map(({ doc }) => ({
       doc,
       prefix: '',
-      async run() {
-        limitTo(doc, own, 'remove');
-        const { deletedCount } = (await doc.deleteOne()) as { deletedCount: number };
-        if (deletedCount === 0) throw new Stale();
+      run() {
+        ignoreUntouched(Row.of(own.map, doc, own.access), new Set());
+        limitTo(doc, own, action);
+        return change(doc);
       },
     })),
   );
@@ -107,7 +129,7 @@ function whereFor(store: Store, pick: Pick): Rows {
 async function load(
   store: Store,
   where: Rows,
-  action: 'update' | 'remove',
+  action: Action,
   pick: Pick,
   done: readonly Document[],
 ): Promise<Loaded[]> {
@@ -158,14 +180,15 @@ async function write(
   const { model, map, access, limits } = store;
   const done: Document[] = [];
   let current: Step | undefined;
-  const attempt = async (own: Store) => {
-    current = undefined;
-    for (const step of await prepare(own, done)) {
-      current = step;
-      await step.run();
-      done.push(step.doc);
-    }
-  };
+  const attempt = (own: Store) =>
+    runAsIfWanted(access.viewer, async () => {
+      current = undefined;
+      for (const step of await prepare(own, done)) {
+        current = step;
+        await step.run();
+        done.push(step.doc);
+      }
+    });
 
   let isAtomic = true;
   try {

@@ -1,0 +1,84 @@
+import { capabilityOf } from '../../fields/extensions';
+import { rowGuard } from '../../fields/rowScope';
+import { isClosedToAll } from '../../policy/guard';
+import { safeError } from '../../store/databaseErrors';
+import { castOperand } from '../../store/operators';
+import { idKeyOf } from '../../store/queryable';
+import { countOf, pageSize, readableId } from '../../store/reads';
+import { guardedBy } from '../types/FilterTypes';
+import {
+  decidedByLevel,
+  type Operation,
+  type OperationFactory,
+  type ServedModel,
+} from './Operation';
+import { objectType } from './results';
+
+/** For the reads of a model whose deleted rows somebody may restore. */
+export function deletedArgument({ registry, map }: ServedModel): Operation['args'] {
+  const access = capabilityOf(map.schema, 'trash') && rowGuard(map, 'restore');
+  if (!access || isClosedToAll(access)) return {};
+  const values = {
+    INCLUDE: { description: 'Live and deleted rows.' },
+    ONLY: { description: 'Deleted rows alone.' },
+  };
+  const type = registry.once('enum DtoDeleted', () =>
+    registry.composer.createEnumTC({ name: registry.claim('DtoDeleted', 'soft deletion'), values }),
+  );
+  return {
+    deleted: {
+      type,
+      description: 'Reaches the deleted rows that you may restore.',
+      ...guardedBy(decidedByLevel(access)),
+    },
+  };
+}
+
+export const history: OperationFactory = (model) => {
+  const { registry, map, typeName } = model;
+  const read = capabilityOf(map.schema, 'history');
+  const id = idKeyOf(map);
+  if (!read || !id) return undefined;
+  const json = registry.scalar('Mixed');
+  const change = objectType(model, 'DtoHistoryChange', 'history', {
+    path: 'String!',
+    type: 'String!',
+    old: json,
+    new: json,
+    added: json,
+    removed: json,
+  });
+  const entry = objectType(model, 'DtoHistoryEntry', 'history', {
+    id: 'ID!',
+    operation: 'String!',
+    at: `${registry.scalar('Date')}!`,
+    by: json,
+    changes: `[${change}!]!`,
+    context: json,
+    record: json,
+  });
+  return {
+    type: `[${entry}!]!`,
+    description: `A page of the changes to one ${typeName}, oldest first.`,
+    args: { _id: registry.type(`${registry.scalar(id.type.name)}!`), skip: 'Int', limit: 'Int' },
+    guard: id.guard,
+    async run(call, args) {
+      const store = call.store(map);
+      const { access, limits, budget } = store;
+      const _id = castOperand(readableId(store).type, args._id, '_id');
+      const page = {
+        skip: countOf((args.skip ?? 0) as number, 'skip'),
+        limit: pageSize(limits, args.limit as number, 'limit'),
+      };
+      try {
+        return call.emit(
+          await budget.run(limits, () =>
+            read(store.model, _id, access, { ...page, maxTimeMS: limits.maxTimeMS, wire: true }),
+          ),
+        );
+      } catch (error) {
+        throw safeError(error, store.model, limits);
+      }
+    },
+  };
+};

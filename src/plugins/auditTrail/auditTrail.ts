@@ -1,0 +1,112 @@
+import { types } from 'node:util';
+import type { Document } from 'mongoose';
+import type { AnySchema } from '../../fields/FieldMap';
+import { dataOf, modelOf } from '../../fields/mongooseInternals';
+import { ForbiddenError } from '../../policy/errors';
+import type { Data } from '../../policy/values';
+import { ambientViewer, type Viewer } from '../../policy/viewer';
+import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
+import { changesTo, setInUpdate } from '../intercept/calls';
+import type { Call, Write } from '../intercept/Interceptor';
+import { castId, checkOptions, ensurePath, is, pathFor } from '../options';
+
+/** For each path, `false` leaves it out and a string renames it. */
+export interface AuditTrailOptions {
+  createdAt?: boolean | string;
+  createdBy?: boolean | string;
+  updatedAt?: boolean | string;
+  updatedBy?: boolean | string;
+  /** The type of `createdBy` and `updatedBy`. The default is Mixed, which stores `viewer.id` as it is. */
+  byType?: unknown;
+}
+
+const MOMENT_MS = 5_000;
+const NAMES = ['createdAt', 'createdBy', 'updatedAt', 'updatedBy'] as const;
+
+/** Records when and by whom each row was created and last changed, however it is written. */
+export function auditTrail(schema: AnySchema, options: AuditTrailOptions = {}): void {
+  checkOptions('auditTrail', options, {
+    ...Object.fromEntries(NAMES.map((name) => [name, is.flagOrName])),
+    byType: is.given,
+  });
+  if (hasInterceptor(schema, 'auditTrail')) return;
+  const [createdAt, createdBy, updatedAt, updatedBy] = NAMES.map((name) =>
+    pathFor(options[name], name),
+  );
+  for (const path of [createdAt, updatedAt]) ensurePath(schema, path, Date);
+  for (const path of [createdBy, updatedBy]) ensurePath(schema, path, options.byType ?? 'Mixed');
+  const createdPaths = [createdAt, createdBy].filter((path) => path !== undefined);
+
+  /** With no actor, `by` is `undefined`: an earlier actor must not be taken for this one. */
+  function stamp(
+    at: string | undefined,
+    by: string | undefined,
+    { id }: Viewer,
+    now: unknown,
+  ): Data {
+    return {
+      ...(at && { [at]: now }),
+      ...(by && { [by]: id == null ? undefined : castId(schema, by, id) }),
+    };
+  }
+
+  async function rewrite(
+    write: Write,
+    { viewer }: Call,
+    existing: () => Promise<Data | null>,
+  ): Promise<void> {
+    const { document, update, kind } = write;
+    const given = (path?: string) =>
+      path && (kind === 'insertOne' ? document?.[path] : changesTo(path, update)[0]?.[1]);
+    const now = new Date();
+    // A document was stamped a moment ago, and what is stored must be the same.
+    const isTrusted = (own: unknown) =>
+      types.isDate(own) && (viewer.id == null || (own <= now && +now - +own < MOMENT_MS));
+    const time = (path?: string) => [given(path)].find(isTrusted) ?? now;
+    const updated = stamp(updatedAt, updatedBy, viewer, time(updatedAt));
+    let created = stamp(createdAt, createdBy, viewer, time(createdAt));
+
+    if (update) {
+      if (
+        viewer.id != null &&
+        createdPaths.some((path) =>
+          changesTo(path, update).some(([operator]) => operator !== '$setOnInsert'),
+        )
+      ) {
+        throw new ForbiddenError('When and by whom a row was created cannot be changed.');
+      }
+      setInUpdate(write, updated);
+      const missing = Object.entries(created).filter(
+        ([path]) => viewer.id != null || changesTo(path, update).length === 0,
+      );
+      if (write.options.upsert) setInUpdate(write, Object.fromEntries(missing), '$setOnInsert');
+    } else if (document) {
+      const row = kind === 'replaceOne' ? await existing() : null;
+      if (row) created = Object.fromEntries(createdPaths.map((path) => [path, row[path]]));
+      for (const [path, value] of Object.entries({ ...created, ...updated })) {
+        if (value !== undefined) document[path] = value;
+        else if (kind === 'replaceOne') Reflect.deleteProperty(document, path);
+      }
+    }
+  }
+
+  addInterceptor(schema, {
+    name: 'auditTrail',
+    keeps: [...createdPaths, updatedAt, updatedBy].filter((path) => path !== undefined),
+    rewrite,
+  });
+
+  // Before validation too, so that a condition such as `{ createdBy: viewer.id }` holds on a new row.
+  schema.pre(['validate', 'save'], function (this: Document) {
+    if (!modelOf(this) || !(this.isNew || this.isModified())) return;
+    const [viewer, now] = [ambientViewer() ?? {}, new Date()];
+    const values = {
+      ...(this.isNew && stamp(createdAt, createdBy, viewer, now)),
+      ...stamp(updatedAt, updatedBy, viewer, now),
+    };
+    // Code that runs for nobody, such as an import, may bring its own.
+    const isImport = this.isNew && viewer.id == null;
+    for (const [path, value] of Object.entries(values))
+      if (!isImport || dataOf(this)[path] === undefined) this.$set(path, value);
+  });
+}

@@ -1,0 +1,85 @@
+import type { Document, Query } from 'mongoose';
+import { unbound, UNBOUND } from '../../fields/extensions';
+import type { AnyModel } from '../../fields/FieldMap';
+import {
+  driverCollectionOf,
+  hookedStatics,
+  modelOf,
+  rebindInsertMany,
+  setDriverCollection,
+} from '../../fields/mongooseInternals';
+import { BoundedCache } from '../../policy/BoundedCache';
+import { ambientViewer, runAs, type Viewer } from '../../policy/viewer';
+import { keyOf } from '../../store/reads';
+import { interceptorsOf } from './calls';
+import { bindingOf, interceptedCollection } from './interceptedCollection';
+import type { Binding } from './Interceptor';
+
+const BOUND_PER_MODEL = 1_000;
+const caches = new WeakMap<AnyModel, BoundedCache<string, AnyModel>>();
+
+export function bindingOfModel(model: AnyModel): Binding {
+  return bindingOf(driverCollectionOf(model)) ?? {};
+}
+
+/** A subclass of the model whose every operation, and its documents' too, has this binding as well. */
+export function bindModel(model: AnyModel, more: Pick<Binding, 'tenant' | 'deleted'>): AnyModel {
+  const root = unbound(model);
+  const binding = { ...bindingOfModel(model), ...more };
+  const key = `${binding.deleted} ${typeof binding.tenant === 'symbol' ? 'all' : keyOf(binding.tenant)} ${Object.keys(root.discriminators ?? {}).length}`;
+  let cache = caches.get(root);
+  if (!cache) caches.set(root, (cache = new BoundedCache(BOUND_PER_MODEL)));
+  return cache.get(key) ?? cache.set(key, subclass(root, binding));
+}
+
+export function interceptModel(model: AnyModel, root: AnyModel, binding: Binding): void {
+  const collection = interceptedCollection(root, binding);
+  setDriverCollection(model, collection);
+  // The model's own collection holds no rows then, and a save with no changes would look there.
+  if (interceptorsOf(root).some((own) => 'route' in own)) model.collection = collection;
+}
+
+function subclass(root: AnyModel, binding: Binding): AnyModel {
+  const Bound = class extends (root as unknown as new () => object) {} as unknown as AnyModel;
+  interceptModel(Bound, root, binding);
+  const subtypes =
+    root.discriminators &&
+    Object.entries(root.discriminators).map(
+      ([name, own]) => [name, subclass(own, binding)] as const,
+    );
+  rebindInsertMany(Bound);
+  // These go through other models, which learn of the tenant from the viewer.
+  for (const name of binding.tenant === undefined ? [] : ['populate', ...hookedStatics(root)]) {
+    const method = Reflect.get(root, name) as (...args: unknown[]) => unknown;
+    Reflect.set(Bound, name, (...args: unknown[]) => {
+      const viewer = Object.create(ambientViewer() ?? {}, {
+        tenantId: { value: binding.tenant },
+      }) as Viewer;
+      return runAs(viewer, () => method.apply(Bound, args));
+    });
+  }
+  return Object.assign(Bound, {
+    [UNBOUND]: root,
+    discriminators: subtypes && Object.fromEntries(subtypes),
+    init: () => root.init(),
+  });
+}
+
+export function bindQuery<Q extends Query<unknown, unknown>>(query: Q, more: Binding): Q {
+  const binding = {
+    ...bindingOfModel(query.model),
+    ...bindingOf(driverCollectionOf(query)),
+    ...more,
+  };
+  setDriverCollection(query, interceptedCollection(unbound(query.model), binding));
+  return query;
+}
+
+/** For this document's next saves. */
+export function bindDocument(doc: Document, more: Binding): void {
+  const model = modelOf(doc) as AnyModel;
+  setDriverCollection(
+    doc,
+    interceptedCollection(unbound(model), { ...bindingOfModel(model), ...more }),
+  );
+}

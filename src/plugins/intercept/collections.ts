@@ -1,0 +1,64 @@
+import type { Collection, Connection, mongo } from 'mongoose';
+import type { AnyModel } from '../../fields/FieldMap';
+import { BoundedCache } from '../../policy/BoundedCache';
+import type { Data } from '../../policy/values';
+
+const COLLECTIONS_PER_CONNECTION = 1_000;
+
+interface Known {
+  readonly collection: Collection;
+  indexes?: Promise<unknown>;
+}
+
+const caches = new WeakMap<Connection, BoundedCache<string, Known>>();
+
+/** Mongoose keeps every collection that it was ever asked for, so ours are given back in time. */
+function known(db: Connection, name: string): Known {
+  let cache = caches.get(db);
+  if (!cache) {
+    const forget = (own: string) => Reflect.deleteProperty(db.collections, own);
+    caches.set(db, (cache = new BoundedCache(COLLECTIONS_PER_CONNECTION, forget)));
+  }
+  return cache.get(name) ?? cache.set(name, { collection: db.collection(name) });
+}
+
+/** The model's own collection, or another on its connection. */
+export function collectionNamed(model: AnyModel, name: string): Collection {
+  return name === model.collection.name ? model.collection : known(model.db, name).collection;
+}
+
+/** The same, once it has these indexes. By default they are the model's, which its own has already. */
+export async function withIndexes(
+  model: AnyModel,
+  name: string,
+  indexes?: mongo.IndexDescription[],
+): Promise<Collection> {
+  if (name === model.collection.name) return model.collection;
+  const own = known(model.db, name);
+  const wanted = indexes ?? indexesOf(model);
+  if (wanted.length > 0 && buildsIndexes(model)) {
+    await (own.indexes ??= own.collection.createIndexes(wanted).catch((error: unknown) => {
+      own.indexes = undefined;
+      throw error;
+    }));
+  }
+  return own.collection;
+}
+
+function buildsIndexes({ schema, db, base }: AnyModel): boolean {
+  return (
+    (schema.get('autoIndex') ?? (db.config as Data).autoIndex ?? base.get('autoIndex')) !== false
+  );
+}
+
+/** Those of the base and of every subtype, which share the collection. */
+function indexesOf(model: AnyModel): mongo.IndexDescription[] {
+  const base: AnyModel = model.baseModelName ? model.db.model(model.baseModelName) : model;
+  const all = [base, ...Object.values(base.discriminators ?? {})].flatMap(({ schema }) =>
+    (schema as AnyModel['schema'] & { indexes(): [object, object][] }).indexes(),
+  ) as [object, object][];
+  const described = all.map(
+    ([key, options]) => [JSON.stringify(key), { key, ...options }] as const,
+  );
+  return [...new Map(described.reverse()).values()] as mongo.IndexDescription[];
+}

@@ -1,0 +1,130 @@
+// The ways in which Mongoose takes `model.collection`, which stays the real one, for an operation.
+import type { Aggregate, Connection, Document, Query } from 'mongoose';
+import { unbound, UNBOUND } from '../../fields/extensions';
+import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import {
+  driverCollectionOf,
+  isDocument,
+  modelOf,
+  unskippable,
+} from '../../fields/mongooseInternals';
+import { DefinitionError } from '../../policy/errors';
+import type { Data } from '../../policy/values';
+import { ambientViewer } from '../../policy/viewer';
+import { bindingOfModel, bindModel, bindQuery } from './bindModel';
+import { callOf, hasSay, interceptorsOf, tenantOfCall, unsupported } from './calls';
+import { bindingOf, interceptedCollection } from './interceptedCollection';
+import { scopePipeline } from './scopePipeline';
+
+type AnyQuery = Query<unknown, unknown>;
+type Method<This, Result> = (this: This, ...args: unknown[]) => Result;
+
+const QUERIES = /^(count|distinct|estimated|find|replace|update|delete)/;
+
+export function addCheckpoints(schema: AnySchema): void {
+  schema.pre(
+    QUERIES,
+    { query: true, document: false },
+    unskippable(function (this: AnyQuery) {
+      interceptQuery(this);
+    }),
+  );
+  schema.pre(
+    'aggregate',
+    unskippable(function (this: Aggregate<unknown>) {
+      const model = this.model() as AnyModel;
+      if (!isIntercepted(model)) return;
+      if (!bindingOf(model.collection))
+        throw unsupported(
+          `This aggregation cannot be scoped. Start it with ${model.modelName}.aggregate.`,
+        );
+      // A cursor of Mongoose 8 reports a refusal from here, and would crash on a later one.
+      scopePipeline(this.pipeline() as unknown as Data[], callOf(model, bindingOfModel(model)));
+    }),
+  );
+  for (const name of ['save', 'insertMany', 'bulkWrite']) {
+    schema.pre(
+      name as 'save',
+      unskippable(function (this: Document | AnyModel) {
+        const model = isDocument(this) ? modelOf(this) : this;
+        if (model) isIntercepted(model);
+      }),
+    );
+  }
+}
+
+export function interceptAggregate(model: AnyModel): void {
+  const { aggregate } = model as unknown as { aggregate: Method<AnyModel, Aggregate<unknown>> };
+  model.aggregate = function (this: AnyModel, ...args: unknown[]) {
+    const result = aggregate.apply(this, args);
+    result.model(forAggregate(this));
+    return result;
+  } as AnyModel['aggregate'];
+}
+
+export function interceptCursor(model: AnyModel): void {
+  const { prototype } = (
+    model as unknown as { Query: { prototype: { cursor: Method<AnyQuery, unknown> } } }
+  ).Query;
+  const { cursor } = prototype;
+  prototype.cursor = function (...args) {
+    interceptQuery(this);
+    Object.assign(this, { model: withCollection(this.model, () => driverCollectionOf(this)) });
+    return cursor.apply(this, args);
+  };
+}
+
+export function refuseConnectionBulkWrite(db: Connection): void {
+  const { bulkWrite } = db as unknown as { bulkWrite: Method<Connection, Promise<unknown>> };
+  db.bulkWrite = async function (
+    this: Connection,
+    writes: { model?: string | AnyModel }[],
+    ...rest: unknown[]
+  ) {
+    for (const { model: given } of writes) {
+      const model = typeof given === 'string' ? this.models[given] : given;
+      if (model && interceptorsOf(model).some(hasSay))
+        throw unsupported(
+          `A connection's bulkWrite cannot be scoped. Use ${model.modelName}.bulkWrite.`,
+        );
+    }
+    return bulkWrite.call(this, writes, ...rest);
+  } as Connection['bulkWrite'];
+}
+
+function forAggregate(model: AnyModel): AnyModel {
+  const collection = interceptedCollection(unbound(model), bindingOfModel(model));
+  return withCollection(model, () => collection);
+}
+
+function withCollection(model: AnyModel, collection: () => unknown): AnyModel {
+  return new Proxy(model, {
+    get(_, key): unknown {
+      if (key === UNBOUND) return unbound(model);
+      return key === 'collection' ? collection() : Reflect.get(model, key);
+    },
+  });
+}
+
+function interceptQuery(query: AnyQuery): void {
+  const { model } = query;
+  if (!isIntercepted(model)) return;
+  // A cursor runs its query, and populates, once the caller has left `withViewer`.
+  const viewer = ambientViewer();
+  bindQuery(query, viewer ? { viewer } : {});
+  if (query.getPopulatedPaths().length === 0 || bindingOfModel(model).tenant !== undefined) return;
+  const tenant = tenantOfCall(callOf(model, {}));
+  if (tenant !== undefined) Object.assign(query, { model: bindModel(model, { tenant }) });
+}
+
+/** A plugin that did not reach its model must stop the operation, and not let it through. */
+function isIntercepted(model: AnyModel): boolean {
+  const root = unbound(model);
+  const count = (own: AnyModel) => interceptorsOf(own).filter(hasSay).length;
+  if (count(root) === 0) return false;
+  const base: AnyModel = root.baseModelName ? root.db.model(root.baseModelName) : root;
+  if (bindingOf(driverCollectionOf(model)) && count(base) === count(root)) return true;
+  throw new DefinitionError([
+    `${model.modelName}: apply its plugins to the base model's own schema, not through add() or to a subtype.`,
+  ]);
+}

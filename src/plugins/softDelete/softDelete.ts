@@ -1,0 +1,176 @@
+import type { Document, Query } from 'mongoose';
+import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import { dataOf, modelOf } from '../../fields/mongooseInternals';
+import { badInput } from '../../policy/errors';
+import { isList, isPlainObject, type Data } from '../../policy/values';
+import { ambientViewer } from '../../policy/viewer';
+import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
+import { bindDocument, bindModel, bindQuery } from '../intercept/bindModel';
+import { changesTo, setInUpdate } from '../intercept/calls';
+import { castId, checkOptions, ensurePath, is, pathFor } from '../options';
+
+export interface SoftDeleteOptions {
+  /** The path of the flag. The default is `deleted`. */
+  deleted?: string;
+  /** `false` leaves the path out, and a string renames it. */
+  deletedAt?: boolean | string;
+  deletedBy?: boolean | string;
+  /** The default is Mixed, which stores the id as it is given. */
+  deletedByType?: unknown;
+  /** Which of the three paths get an index: `true` or `'all'`, or a list. */
+  indexFields?: boolean | 'all' | readonly string[];
+}
+
+type AnyQuery = Query<unknown, unknown>;
+
+/** What the plugin adds to a model. */
+export interface SoftDeleteModel {
+  delete(
+    filter: object,
+    by?: unknown,
+  ): Query<{ matchedCount: number; modifiedCount: number }, unknown>;
+  deleteById(id: unknown, by?: unknown): ReturnType<this['delete']>;
+  restore(filter: object): ReturnType<this['delete']>;
+  withDeleted(): this;
+  onlyDeleted(): this;
+}
+
+/** What the plugin adds to a document. */
+export interface SoftDeleteDocument {
+  delete(by?: unknown): Promise<this>;
+  restore(): Promise<this>;
+}
+
+/** Marks rows as deleted, and leaves those out of every operation that does not ask for them. */
+export function softDelete(schema: AnySchema, options: SoftDeleteOptions = {}): void {
+  const { deleted: flag = 'deleted', deletedByType = 'Mixed', indexFields = false } = options;
+  const [at, by] = [
+    pathFor(options.deletedAt, 'deletedAt'),
+    pathFor(options.deletedBy, 'deletedBy'),
+  ];
+  const paths = [flag, at, by].filter((path) => path !== undefined);
+  checkOptions('softDelete', options, {
+    deleted: is.name,
+    deletedAt: is.flagOrName,
+    deletedBy: is.flagOrName,
+    deletedByType: is.given,
+    indexFields: [
+      `true, 'all' or a list of ${paths.join(', ')}`,
+      (value) =>
+        typeof value === 'boolean' ||
+        value === 'all' ||
+        (isList(value) && value.every((own) => paths.includes(own as string))),
+    ],
+  });
+  if (hasInterceptor(schema, 'softDelete')) return;
+
+  ensurePath(schema, flag, Boolean);
+  ensurePath(schema, at, Date);
+  ensurePath(schema, by, deletedByType);
+  for (const path of isList(indexFields) ? indexFields : indexFields ? paths : [])
+    schema.index({ [path]: 1 });
+
+  function marks(actor: unknown = ambientViewer()?.id): Data {
+    return {
+      [flag]: true,
+      ...(at && { [at]: new Date() }),
+      ...(by && actor != null && { [by]: castId(schema, by, actor) }),
+    };
+  }
+
+  /** A row's validity has no bearing on deleting or restoring it. */
+  function change(doc: Document, values: Data): Promise<Document> {
+    if (!modelOf(doc) || doc.isNew)
+      throw badInput('', 'Only a saved top-level document can be deleted or restored.');
+    for (const path of paths) doc.$set(path, values[path]);
+    return doc.save({ validateBeforeSave: false });
+  }
+
+  const remove = async (doc: Document, actor?: unknown) =>
+    wasDeleted(doc) ? doc : change(doc, marks(actor));
+  const restore = async (doc: Document) => change(doc, { [flag]: false });
+
+  function wasDeleted(doc: Document): boolean {
+    return !doc.isNew && (dataOf(doc)[flag] === true) !== doc.isModified(flag);
+  }
+
+  addInterceptor(schema, {
+    name: 'softDelete',
+    keeps: paths,
+    trash: {
+      flag,
+      by,
+      withDeleted: (model) => bindModel(model, { deleted: 'with' }),
+      remove,
+      restore,
+    },
+    scope: ({ deleted }) =>
+      deleted === 'with' ? undefined : { [flag]: deleted === 'only' ? true : { $ne: true } },
+    // A partial unique index on `deleted: false` must see every live row.
+    rewrite(write) {
+      if (write.document) write.document[flag] ??= false;
+      else if (
+        write.options.upsert &&
+        !(flag in write.filter) &&
+        changesTo(flag, write.update).length === 0
+      )
+        setInUpdate(write, { [flag]: false }, '$setOnInsert');
+    },
+    prepare(model) {
+      // Whoever holds a deleted document has asked for it.
+      const prototype = model.prototype as Record<string, (...args: unknown[]) => AnyQuery>;
+      for (const name of ['updateOne', 'deleteOne']) {
+        const original = prototype[name] as (...args: unknown[]) => AnyQuery;
+        prototype[name] = function (this: Document, ...args: unknown[]) {
+          const query = original.apply(this, args);
+          return wasDeleted(this) ? bindQuery(query, { deleted: 'with' }) : query;
+        };
+      }
+    },
+  });
+  schema.pre('save', function (this: Document) {
+    if (!modelOf(this)) return;
+    if (this.isNew && dataOf(this)[flag] === undefined) this.$set(flag, false);
+    bindDocument(this, { deleted: wasDeleted(this) ? 'with' : undefined });
+  });
+
+  schema.method({
+    delete(this: Document, actor?: unknown) {
+      return remove(this, actor);
+    },
+    restore(this: Document) {
+      return restore(this);
+    },
+  });
+
+  const update = (model: AnyModel, filter: unknown, deleted: 'only' | undefined, changes: Data) => {
+    if (!isPlainObject(filter)) throw badInput('filter', 'Give a filter. {} means every row.');
+    return bindQuery(model.updateMany(filter, changes) as AnyQuery, { deleted });
+  };
+  schema.static({
+    delete(this: AnyModel, filter: unknown, actor?: unknown) {
+      return update(this, filter, undefined, { $set: marks(actor) });
+    },
+    deleteById(this: AnyModel, id: unknown, actor?: unknown) {
+      if (id == null) throw badInput('id', 'deleteById needs an id.');
+      return update(this, { _id: { $eq: id } }, undefined, { $set: marks(actor) });
+    },
+    restore(this: AnyModel, filter: unknown) {
+      return update(this, filter, 'only', {
+        $set: { [flag]: false },
+        $unset: Object.fromEntries(paths.slice(1).map((path) => [path, 1])),
+      });
+    },
+  });
+  for (const [name, deleted] of [
+    ['withDeleted', 'with'],
+    ['onlyDeleted', 'only'],
+  ] as const) {
+    schema.static(name, function (this: AnyModel) {
+      return bindModel(this, { deleted });
+    });
+    (schema.query as Data)[name] = function (this: AnyQuery) {
+      return bindQuery(this, { deleted });
+    };
+  }
+}

@@ -1,0 +1,186 @@
+import type { Document } from 'mongoose';
+import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import { dataOf, modelOf } from '../../fields/mongooseInternals';
+import { compareValues } from '../../policy/compareValues';
+import { badInput, ForbiddenError } from '../../policy/errors';
+import { isList, textOf, type Data } from '../../policy/values';
+import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
+import { bindingOfModel, bindModel } from '../intercept/bindModel';
+import { callOf, changesTo, narrowed, setInUpdate, unsupported } from '../intercept/calls';
+import type { Call, Index, Write } from '../intercept/Interceptor';
+import { castId, checkOptions, ensurePath, is } from '../options';
+
+export interface TenantOptions {
+  /** The stored path. The default is `tenantId`. The viewer's property is always `tenantId`. */
+  tenantIdKey?: string;
+  /** The default is `String`. */
+  tenantIdType?: unknown;
+  /** With `false`, nothing is scoped, and `byTenant` gives the model itself. */
+  enabled?: boolean;
+  /** `collection` keeps each tenant in a collection of its own. The default is `field`. */
+  strategy?: 'field' | 'collection';
+  /** Between the id and the collection's name. The default is `__`. */
+  delimiter?: string;
+}
+
+/** What the plugin adds to a model. */
+export interface TenantModel {
+  byTenant(id: unknown): this;
+  allTenants(): this;
+  getTenantId(): unknown;
+  readonly hasTenantContext: boolean;
+}
+
+/** No token can hold a symbol. */
+const ALL = Symbol('all tenants');
+
+/** Keeps every operation inside one tenant, and refuses it when there is none. */
+export function tenant(schema: AnySchema, options: TenantOptions = {}): void {
+  checkOptions('tenant', options, {
+    tenantIdKey: is.name,
+    tenantIdType: is.given,
+    enabled: is.flag,
+    strategy: ["'field' or 'collection'", (value) => value === 'field' || value === 'collection'],
+    delimiter: [
+      'one or more of _ - .',
+      (value) => typeof value === 'string' && /^[_.-]+$/.test(value),
+    ],
+  });
+  if (hasInterceptor(schema, 'tenant')) return;
+  const {
+    tenantIdKey: path = 'tenantId',
+    tenantIdType = String,
+    enabled = true,
+    strategy,
+    delimiter = '__',
+  } = options;
+  if (!enabled) {
+    const same = function (this: AnyModel) {
+      return this;
+    };
+    schema.static({ byTenant: same, allTenants: same, getTenantId: () => undefined });
+    addInterceptor(schema, {
+      name: 'tenant',
+      prepare: (model) => Object.assign(model, { hasTenantContext: false }),
+    });
+    return;
+  }
+
+  /** Gives `undefined` for all tenants. */
+  function tenantOf({ tenant: bound, viewer, model }: Call): unknown {
+    const id: unknown = bound ?? viewer.tenantId;
+    if (id === ALL) return undefined;
+    if (id != null) return castId(schema, path, id);
+    throw new ForbiddenError(
+      `${model.modelName} needs a tenant: a viewer with a tenantId, byTenant(id), or allTenants().`,
+    );
+  }
+
+  function route(name: string, call: Call): string {
+    const id = tenantOf(call);
+    if (id === undefined)
+      throw unsupported(
+        `${call.model.modelName} has a collection for each tenant, so it cannot reach all at once.`,
+      );
+    const text = textOf(id);
+    const isSafe =
+      /^[A-Za-z\d]([\w-]{0,62}[A-Za-z\d])?$/.test(text) &&
+      !text.includes(delimiter) &&
+      text !== 'system';
+    if (isSafe) return text + delimiter + name;
+    throw badInput(
+      '',
+      `A tenant's id must be at most 64 letters, digits, _ and -, start and end in a letter or digit, and not hold ${delimiter}.`,
+    );
+  }
+
+  ensurePath(schema, path, tenantIdType, strategy === 'collection' ? {} : { index: true });
+  addInterceptor(schema, {
+    name: 'tenant',
+    keeps: [path],
+    partition: { path, of: tenantOf },
+    scope: (call) => (tenantOf(call) === undefined ? undefined : { [path]: tenantOf(call) }),
+    rewrite: (write, call) => keepInTenant(write, path, tenantOf(call)),
+    index: (index, own) => perTenant(index, own, strategy === 'collection' ? undefined : path),
+    ...(strategy === 'collection' && { route }),
+    prepare: (model) =>
+      Object.defineProperty(model, 'hasTenantContext', {
+        get: hasTenantContext,
+        configurable: true,
+      }),
+  });
+  schema.static({
+    byTenant(this: AnyModel, id: unknown) {
+      const tenant = castId(schema, path, id);
+      if (strategy === 'collection') route('', callOf(this, { tenant }));
+      return bindModel(this, { tenant });
+    },
+    allTenants(this: AnyModel) {
+      return bindModel(this, { tenant: ALL });
+    },
+    getTenantId,
+    watch(this: AnyModel, ...args: Parameters<AnyModel['watch']>) {
+      const call = callOf(this, bindingOfModel(this));
+      if (strategy === 'collection') route('', call);
+      else if (tenantOf(call) !== undefined)
+        throw unsupported(
+          `A change stream cannot be scoped. Use ${this.modelName}.allTenants().watch().`,
+        );
+      return this.base.Model.watch.apply(this, args);
+    },
+  });
+
+  // Validators, conditions and the caller see the tenant on a new document before it is sent.
+  schema.pre(['validate', 'save'], function (this: Document) {
+    const model = modelOf(this);
+    if (!model || !this.isNew || dataOf(this)[path] != null) return;
+    const id = tenantOf(callOf(model, bindingOfModel(model)));
+    if (id !== undefined) this.$set(path, id);
+  });
+}
+
+function getTenantId(this: AnyModel): unknown {
+  const { tenant: id } = bindingOfModel(this);
+  return id === ALL ? undefined : id;
+}
+
+function hasTenantContext(this: AnyModel): boolean {
+  return getTenantId.call(this) !== undefined;
+}
+
+/** For all tenants, a write that makes a row must name its tenant, and then stays inside that. */
+function keepInTenant(write: Write, path: string, bound: unknown): void {
+  const { document, update, options } = write;
+  const changes = changesTo(path, update);
+  const named = document ? [document[path] ?? []].flat() : changes.map(([, value]) => value);
+  const id = bound ?? named[0] ?? (options.upsert ? write.filter[path] : undefined);
+  const isKept =
+    named.every((value) => compareValues(value, id) === 0) &&
+    changes.every(([operator]) => operator.startsWith('$set') && !isList(update));
+  if (!isKept || isList(document?.[path]))
+    throw new ForbiddenError("A row's tenant cannot be set or changed.");
+
+  const makesRow = document !== undefined || options.upsert === true || isList(update);
+  if (makesRow && compareValues(id, id) !== 0)
+    throw new ForbiddenError(
+      `This write must be for one tenant. Use byTenant(id), or give the row its ${path}.`,
+    );
+  if (bound === undefined && named.length > 0)
+    write.filter = narrowed(write.filter, [{ [path]: { $in: [id, id] } }]);
+  if (document) document[path] = id;
+  // A pipeline can rebuild the whole row.
+  else if (makesRow) setInUpdate(write, { [path]: id }, isList(update) ? '$set' : '$setOnInsert');
+}
+
+function perTenant([fields, given]: Index, schema: AnySchema, path: string | undefined): Index {
+  const { preserveUniqueKey, ...options } = given as Index[1] & Data;
+  const paths = Object.keys(fields);
+  const isPreserved =
+    preserveUniqueKey ?? paths.some((own) => schema.path(own)?.options.preserveUniqueKey);
+  if (!path || !options.unique || isPreserved || paths.includes(path)) return [fields, options];
+  const { sparse, ...rest } = options;
+  // Every row has a tenant, so `sparse` would no longer leave any out.
+  const present = paths.map((own) => ({ [own]: { $exists: true } }));
+  const partialFilterExpression = present.length > 1 ? { $or: present } : present[0];
+  return [{ [path]: 1, ...fields }, sparse ? { ...rest, partialFilterExpression } : rest];
+}
