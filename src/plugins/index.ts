@@ -1,3 +1,17 @@
+export { auditTrail } from './auditTrail/auditTrail';
+export { history } from './history/history';
+export { softDelete } from './softDelete/softDelete';
+export { tenant } from './tenant/tenant';
 export { uniqueErrors } from './uniqueErrors/uniqueErrors';
 
+export type { AuditTrailOptions } from './auditTrail/auditTrail';
+export type { HistoryModel, HistoryOptions } from './history/history';
+export type { HistoryChange } from './history/publicChanges';
+export type { HistoryEntry } from './history/RowHistory';
+export type {
+  SoftDeleteDocument,
+  SoftDeleteModel,
+  SoftDeleteOptions,
+} from './softDelete/softDelete';
+export type { TenantModel, TenantOptions } from './tenant/tenant';
 export type { UniqueErrorsOptions } from './uniqueErrors/uniqueErrors';

@@ -1,0 +1,47 @@
+import { isList, isObject, type Data } from '../../policy/values';
+
+const COUNTS = ['insertedCount', 'matchedCount', 'modifiedCount', 'deletedCount', 'upsertedCount'];
+const IDS = ['insertedIds', 'upsertedIds'];
+
+/** Adds up the batches of one `insertMany` or `bulkWrite` into the result or the error of a single call. */
+export class BulkTotals {
+  /** The first batch's error. It stands for all. */
+  error?: Data;
+  private first?: Data;
+  private readonly sums: Data = {};
+  private readonly writeErrors: unknown[] = [];
+
+  /** `offset` is the index of the batch's first write. */
+  add(result: Data, offset: number): void {
+    this.first ??= result;
+    for (const key of COUNTS.filter((own) => own in result))
+      this.sums[key] = Number(this.sums[key] ?? 0) + Number(result[key]);
+    for (const key of IDS.filter((own) => own in result)) {
+      const ids = (this.sums[key] ??= {}) as Data;
+      for (const [index, id] of Object.entries(result[key] ?? {})) ids[Number(index) + offset] = id;
+    }
+  }
+
+  /** Throws what is not a refusal of some of the writes. */
+  fail(error: unknown, offset: number): void {
+    if (!isObject(error) || !isList(error.writeErrors) || error.writeErrors.length === 0)
+      throw error;
+    this.error ??= error;
+    this.add(error.result as Data, offset);
+    for (const own of error.writeErrors as { err: { index: number } }[]) {
+      own.err.index += offset;
+      this.writeErrors.push(own);
+    }
+  }
+
+  finish(): unknown {
+    const { error, sums, writeErrors } = this;
+    const result = Object.assign((error?.result ?? this.first ?? {}) as Data, sums);
+    if (!error) return result;
+    Object.assign(result, {
+      getWriteErrors: () => writeErrors,
+      getWriteErrorCount: () => writeErrors.length,
+    });
+    throw Object.assign(error as unknown as Error, { writeErrors });
+  }
+}

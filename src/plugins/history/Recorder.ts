@@ -1,0 +1,273 @@
+import type { mongo } from 'mongoose';
+import { bracketOf } from '../../policy/compareValues';
+import { isObject, type Data } from '../../policy/values';
+import { InternalError } from '../../store/databaseErrors';
+import { keyOf } from '../../store/reads';
+import { hasTransactions, inTransaction } from '../../store/write/transactions';
+import { narrowed } from '../intercept/calls';
+import { collectionNamed, withIndexes } from '../intercept/collections';
+import type { Call, Execution, Write } from '../intercept/Interceptor';
+import { BulkTotals } from './BulkTotals';
+import { entryMaker, historyCollectionName, INDEXES } from './entries';
+import type { HistoryOptions } from './history';
+
+const BATCH = 200;
+
+/**
+ * Carries out one call's writes and logs them. It reads the rows before and after each batch, so it
+ * needs to understand no operator, and holds one batch at a time.
+ */
+export class Recorder {
+  private readonly toEntry: ReturnType<typeof entryMaker>;
+  private readonly logName: string;
+  private readonly session?: mongo.ClientSession;
+
+  constructor(
+    options: HistoryOptions,
+    private readonly execution: Execution,
+    private readonly call: Call,
+  ) {
+    this.toEntry = entryMaker(options, call);
+    this.logName = historyCollectionName(options, call);
+    this.session = (execution.options.session ?? undefined) as mongo.ClientSession | undefined;
+  }
+
+  async run(): Promise<unknown> {
+    const { method, writes, options } = this.execution;
+    if (options.explain) return this.execution.run(writes, options);
+    // To make a collection under an open transaction would abort it.
+    if (!this.session?.inTransaction()) await withIndexes(this.call.model, this.logName, INDEXES);
+    for (const { kind, document } of writes) {
+      if (kind === 'insertOne' && document)
+        document._id ??= new this.call.model.base.Types.ObjectId();
+    }
+    if (method === 'insertMany' || method === 'bulkWrite') return this.bulk();
+    const [write] = writes as [Write];
+    return write.kind.endsWith('Many') ? this.many(write) : this.one(write);
+  }
+
+  /** One row at most, which is found first, so that the write and the log are of the same. */
+  private async one(write: Write): Promise<unknown> {
+    if (write.kind === 'insertOne') return this.logged([write], [write.document?._id]);
+    for (;;) {
+      const outcome = await this.atomically(async (session) => {
+        const { sort, collation, hint } = write.options;
+        const found = await this.execution.collection.findOne(write.filter, {
+          sort,
+          collation,
+          hint,
+          ...readOptions(session),
+        } as mongo.FindOptions);
+        const ids = found ? [found._id] : [];
+        const own = found || !write.options.upsert ? only(write, ids) : write;
+        const result = await this.logAround([own], ids, session, found ? [found] : []);
+        // With no transaction, another writer may have taken the row from under the filter.
+        return found && matchedCount(result) === 0 ? undefined : { result };
+      });
+      if (!outcome) continue;
+      const { method, options } = this.execution;
+      return method.startsWith('findOneAnd') && !options.includeResultMetadata
+        ? (outcome.result as Data).value
+        : outcome.result;
+    }
+  }
+
+  /** Gives each batch's result to `add`, or without it their sum. */
+  private async many(write: Write, add?: (result: unknown) => void): Promise<unknown> {
+    let sum: Data | undefined;
+    const take = add ?? ((result: unknown) => (sum = addCounts(sum, result as Data)));
+    const { collation, let: variables } = write.options;
+    const options = {
+      collation,
+      let: variables,
+      projection: { _id: 1 },
+      sort: { _id: 1 },
+      allowDiskUse: true,
+      ...readOptions(this.session),
+    };
+    let [ids, total]: [unknown[], number] = [[], 0];
+    for await (const { _id } of await this.find(write.filter, options)) {
+      total++;
+      if (ids.push(_id) < BATCH) continue;
+      take(await this.logged([only(write, ids)], ids));
+      ids = [];
+    }
+    if (ids.length > 0 || total === 0)
+      take(
+        await this.logged([total === 0 && write.options.upsert ? write : only(write, ids)], ids),
+      );
+    return sum;
+  }
+
+  /** Writes that each name their own row go together. Any other goes by itself. */
+  private async bulk(): Promise<unknown> {
+    const { writes, options } = this.execution;
+    const totals = new BulkTotals();
+    for (
+      let start = 0, end = 0;
+      start < writes.length && !(totals.error && options.ordered !== false);
+      start = end
+    ) {
+      const ids = new Map<string, unknown>();
+      for (; end < writes.length && ids.size < BATCH; end++) {
+        const id = idOf(writes[end] as Write);
+        if (id === undefined || ids.has(keyOf(id))) break;
+        ids.set(keyOf(id), id);
+      }
+      const offset = start;
+      const add = (result: unknown) => totals.add(result as Data, offset);
+      const write = writes[start] as Write;
+      try {
+        if (end > start) add(await this.logged(writes.slice(start, end), [...ids.values()]));
+        else if ((end++, write.kind.endsWith('Many'))) await this.many(write, add);
+        else add(await this.one(write));
+      } catch (error) {
+        totals.fail(error, offset);
+      }
+    }
+    return totals.finish();
+  }
+
+  private async logged(writes: readonly Write[], ids: readonly unknown[]): Promise<unknown> {
+    const work = (session?: mongo.ClientSession) => this.logAround(writes, ids, session);
+    try {
+      return await this.atomically(work);
+    } catch (error) {
+      // Our transaction has undone the whole batch, and the caller expects the writes before the bad one.
+      const wasOurs = !this.session?.inTransaction() && (await hasTransactions(this.call.model.db));
+      if (writes.length > 1 && wasOurs && isObject(error) && 'writeErrors' in error)
+        return work(this.session);
+      throw error;
+    }
+  }
+
+  private async logAround(
+    writes: readonly Write[],
+    ids: readonly unknown[],
+    session?: mongo.ClientSession,
+    known?: Data[],
+  ): Promise<unknown> {
+    const read = async (own: readonly unknown[]) =>
+      own.length === 0
+        ? []
+        : (await this.find({ _id: { $in: own } }, readOptions(session))).toArray();
+    const before = known ?? (await read(ids));
+    const { method, options } = this.execution;
+    const given = {
+      ...options,
+      ...(writes[0]?.options !== options &&
+        method !== 'bulkWrite' && { upsert: writes[0]?.options.upsert }),
+      ...(method.startsWith('findOneAnd') && { includeResultMetadata: true }),
+      session,
+    };
+    let result: unknown;
+    try {
+      result = await this.execution.run(writes, given);
+    } catch (error) {
+      // Outside a transaction, a write of many rows may have changed some before it failed.
+      const isPartial = writes.length > 1 || writes[0]?.kind.endsWith('Many');
+      if (isPartial && !session?.inTransaction()) await this.log(before, await read(ids), session);
+      throw error;
+    }
+    if (matchedCount(result) !== 0)
+      await this.log(before, await read([...ids, ...upsertedIds(result)]), session);
+    return result;
+  }
+
+  private async log(
+    before: readonly Data[],
+    after: readonly Data[],
+    session?: mongo.ClientSession,
+  ): Promise<void> {
+    const byId = (rows: readonly Data[]) =>
+      new Map(
+        rows.map((row) => [bracketOf(row._id) ? keyOf(row._id) : JSON.stringify(row._id), row]),
+      );
+    const [old, now] = [byId(before), byId(after)];
+    const entries = [...new Set([...old.keys(), ...now.keys()])].flatMap(
+      (key) => this.toEntry(old.get(key), now.get(key)) ?? [],
+    );
+    if (entries.length === 0) return;
+    try {
+      await collectionNamed(this.call.model, this.logName).insertMany(
+        entries as unknown as Data[],
+        {
+          session,
+        },
+      );
+    } catch (error) {
+      const isPassing = (error as mongo.MongoError).hasErrorLabel?.('TransientTransactionError');
+      if (isPassing) throw error;
+      const outcome = session?.inTransaction() ? 'so the write was undone' : 'but the write stands';
+      throw new InternalError(`The history of a write could not be stored, ${outcome}.`, error);
+    }
+  }
+
+  /** In the caller's transaction, else in one of ours where the deployment has them. */
+  private async atomically<T>(work: (session?: mongo.ClientSession) => Promise<T>): Promise<T> {
+    const { db } = this.call.model;
+    if (this.session?.inTransaction() || !(await hasTransactions(db))) return work(this.session);
+    return inTransaction(db, work);
+  }
+
+  /** Mongoose gives a promise of the cursor while it is still connecting. */
+  private find(filter: Data, options: Data): Promise<mongo.FindCursor<Data>> {
+    return Promise.resolve(
+      this.execution.collection.find(filter, options) as mongo.FindCursor<Data>,
+    );
+  }
+}
+
+function readOptions(session?: mongo.ClientSession): Data {
+  return { session, readPreference: 'primary' };
+}
+
+function only(write: Write, ids: readonly unknown[]): Write {
+  return {
+    ...write,
+    filter: narrowed(write.filter, [{ _id: { $in: ids } }]),
+    options: { ...write.options, upsert: undefined },
+  };
+}
+
+function idOf({ kind, document, filter }: Write): unknown {
+  const id = kind === 'insertOne' ? document?._id : filter._id;
+  return kind === 'insertOne' || bracketOf(id) ? id : undefined;
+}
+
+/** The rows that a call matched or made, whichever kind of result it gave. */
+function matchedCount(result: unknown): number {
+  const {
+    lastErrorObject,
+    matchedCount: matched,
+    upsertedCount,
+    deletedCount,
+    insertedCount,
+    insertedId,
+  } = result as Data;
+  if (isObject(lastErrorObject)) return Number(lastErrorObject.n);
+  const counts = [matched, upsertedCount, deletedCount, insertedCount].filter(
+    (count) => typeof count === 'number',
+  );
+  // An unacknowledged write gives no counts, and may have changed anything.
+  return insertedId !== undefined || counts.length === 0
+    ? 1
+    : counts.reduce((sum, count) => sum + count);
+}
+
+function upsertedIds(result: unknown): unknown[] {
+  const { upsertedId, upsertedIds: many, lastErrorObject } = result as Data;
+  return [
+    upsertedId,
+    (lastErrorObject as Data | undefined)?.upserted,
+    ...Object.values((many ?? {}) as Data),
+  ].filter((id) => id != null);
+}
+
+function addCounts(sum: Data | undefined, result: Data): Data {
+  const entries = Object.entries(result).map(([key, value]) => [
+    key,
+    key.endsWith('Count') ? Number(sum?.[key] ?? 0) + Number(value) : value,
+  ]);
+  return Object.fromEntries(entries) as Data;
+}

@@ -1,0 +1,181 @@
+import type { Model, mongo } from 'mongoose';
+import { capabilityOf } from '../../fields/extensions';
+import { commonOf, type AnyModel, type FieldMap } from '../../fields/FieldMap';
+import { fieldMapOf } from '../../fields/fieldMapOf';
+import { rememberOrigin } from '../../fields/origins';
+import { allOf, rowScope, toFilter } from '../../fields/rowScope';
+import { tryCast, wireScalar } from '../../fields/scalars';
+import { sealFilter } from '../../fields/sealFilter';
+import { setStored } from '../../fields/storedPaths';
+import { Row } from '../../json/Row';
+import { Serializer } from '../../json/Serializer';
+import type { Access } from '../../policy/Access';
+import { bracketOf } from '../../policy/compareValues';
+import { badInput, DtoError, NotFoundError } from '../../policy/errors';
+import { textOf, type Data } from '../../policy/values';
+import { runAs, type Viewer } from '../../policy/viewer';
+import { bindingOfModel } from '../intercept/bindModel';
+import { callOf, tenantOfCall } from '../intercept/calls';
+import { collectionNamed } from '../intercept/collections';
+import {
+  baseMapOf,
+  concreteMap,
+  FORMAT,
+  historyCollectionName,
+  snapshotOf,
+  type Operation,
+  type StoredEntry,
+} from './entries';
+import type { HistoryOptions } from './history';
+import { publicChanges, type HistoryChange } from './publicChanges';
+
+export interface HistoryEntry {
+  id: string;
+  operation: Operation;
+  at: Date;
+  /** The `id` of the viewer who made the change. */
+  by?: unknown;
+  changes: HistoryChange[];
+  /** The row's `contextFields`, in their public shape. */
+  context?: unknown;
+  /** Under `saveWholeDoc`, the row after the change, or before it was removed. */
+  record?: unknown;
+}
+
+/** The history collection, and the filter for this model's entries in the caller's tenant. */
+export function logOf(
+  model: AnyModel,
+  options: HistoryOptions,
+  viewer?: Viewer,
+): { log: mongo.Collection; filter: Data } {
+  const call = callOf(model, { ...bindingOfModel(model), viewer });
+  const tenant = tenantOfCall(call);
+  return {
+    log: collectionNamed(model, historyCollectionName(options, call)),
+    filter: { model: baseMapOf(model).label, ...(tenant !== undefined && { tenant }) },
+  };
+}
+
+/** One row's history, as one viewer may see it. */
+export class RowHistory {
+  private readonly map: FieldMap;
+  private readonly serializer: Serializer;
+  /** The row as it is now, on which conditions are tested. It is absent once it has been removed. */
+  private subject?: object;
+
+  constructor(
+    private readonly model: AnyModel,
+    private readonly options: HistoryOptions,
+    private readonly access: Access,
+    private readonly settings: { maxTimeMS?: number; wire?: boolean } = {},
+  ) {
+    this.map = fieldMapOf(model);
+    this.serializer = new Serializer({ wire: settings.wire, virtuals: false });
+  }
+
+  /** Oldest first. `skip` and `limit` count only the entries that are shown. */
+  async page(id: unknown, skip: number, limit: number): Promise<HistoryEntry[]> {
+    const entries: HistoryEntry[] = [];
+    let skipped = 0;
+    for await (const stored of this.entries(id)) {
+      if (entries.length === limit) break;
+      const entry = this.present(stored);
+      if (entry && skipped++ >= skip) entries.push(entry);
+    }
+    return entries;
+  }
+
+  /** The net change from the row after one entry to the row after another. */
+  async compare(id: unknown, from: string, to: string): Promise<HistoryChange[]> {
+    const net = new Map<string, StoredEntry['changes'][number]>();
+    const ends: StoredEntry[] = [];
+    for await (const entry of this.entries(id)) {
+      for (const change of ends.length === 1 ? entry.changes : [])
+        net.set(change.path, { ...change, old: (net.get(change.path) ?? change).old });
+      for (const own of [from, to])
+        if (own === textOf(entry._id) && this.present(entry)) ends.push(entry);
+      if (ends.length === 2) break;
+    }
+    const [first, last] = ends;
+    if (!first || !last) throw new NotFoundError('This row has no such history entry.');
+    const changes = [...net.values()];
+    const isForward = textOf(first._id) === from;
+    return this.changesOf({
+      ...last,
+      changes: isForward
+        ? changes
+        : changes.map((own) => ({ path: own.path, old: own.new, new: own.old })),
+    });
+  }
+
+  private async *entries(given: unknown): AsyncGenerator<StoredEntry> {
+    const { model, map, access, options } = this;
+    const { maxTimeMS } = this.settings;
+    const idType = commonOf(map).byStoredPath.get('_id')?.type;
+    const id = bracketOf(given) && idType?.kind === 'scalar' ? tryCast(idType, given) : undefined;
+    if (id == null) throw badInput('_id', 'That is not an id of this model.');
+
+    const { log, filter } = logOf(model, options, access.viewer);
+    const scope = rowScope(map, access, map.access.history.length > 0 ? 'history' : 'read');
+    const source = (capabilityOf(map.schema, 'trash')?.withDeleted(model) ?? model) as Model<Data>;
+    const query = source
+      .findOne(sealFilter(model, toFilter(allOf([scope, { _id: id }]))), null, { maxTimeMS })
+      .schemaLevelProjections(false)
+      .lean();
+    this.subject = ((await runAs(access.viewer, () => query.exec())) ?? undefined) as
+      object | undefined;
+    rememberOrigin(query, this.subject);
+    // No condition can be tested on a row that is gone.
+    if (!this.subject && scope !== true) return;
+
+    for await (const entry of await Promise.resolve(
+      log.find({ ...filter, ref: id }, { sort: { order: 1 }, maxTimeMS }),
+    )) {
+      if (entry.v !== FORMAT)
+        throw new DtoError(
+          'UNSUPPORTED',
+          'A history entry is of a newer format. Upgrade mongoose-dto-graphql.',
+        );
+      yield entry as unknown as StoredEntry;
+    }
+  }
+
+  private present(stored: StoredEntry): HistoryEntry | undefined {
+    const { _id, operation, at, by, context } = stored;
+    const changes = this.changesOf(stored);
+    if (operation === 'update' && changes.length === 0) return undefined;
+    const snapshot = snapshotOf(stored, this.model);
+    const shown = (data: Data) => this.serializer.row(this.rowOf(stored, data));
+    return {
+      id: textOf(_id),
+      operation,
+      at,
+      ...(by != null && { by: this.settings.wire ? wireScalar(by) : by }),
+      changes,
+      ...(context && { context: shown(context) }),
+      ...(snapshot && { record: shown(snapshot) }),
+    };
+  }
+
+  private changesOf(entry: StoredEntry): HistoryChange[] {
+    const { map } = this.rowOf(entry, {});
+    const [old, now] = (['old', 'new'] as const).map((side) => {
+      const data: Data = {};
+      for (const change of entry.changes) {
+        const field = map.byStoredPath.get(change.path);
+        if (field && change[side] !== undefined) setStored(data, field, change[side]);
+      }
+      return this.rowOf(entry, data);
+    }) as [Row, Row];
+    return publicChanges(old, now, {
+      serializer: this.serializer,
+      arrayKey: this.options.arrayKey ?? {},
+    });
+  }
+
+  private rowOf({ subtype }: StoredEntry, data: Data): Row {
+    const base = this.map.family?.base ?? this.map;
+    const own = base.family ? { [base.family.key]: subtype ?? null, ...data } : data;
+    return Row.past(concreteMap(base, own), own, this.access, this.subject);
+  }
+}

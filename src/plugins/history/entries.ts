@@ -1,0 +1,179 @@
+import { isDeepStrictEqual } from 'node:util';
+import { gunzipSync, gzipSync } from 'node:zlib';
+import type { mongo } from 'mongoose';
+import { capabilityOf, unbound } from '../../fields/extensions';
+import {
+  subdocumentsOf,
+  type AnyModel,
+  type Field,
+  type FieldMap,
+  type ValueType,
+} from '../../fields/FieldMap';
+import { fieldMapOf, subtypeFor } from '../../fields/fieldMapOf';
+import { findNamed } from '../../fields/findNamed';
+import { setStored, storedValue } from '../../fields/storedPaths';
+import { assertNoProblems, quote } from '../../policy/errors';
+import { isClosedToAll } from '../../policy/guard';
+import { bytesOf, isList, isPlainObject, type Data } from '../../policy/values';
+import { interceptorsOf, routed } from '../intercept/calls';
+import type { Call } from '../intercept/Interceptor';
+import type { HistoryOptions } from './history';
+
+export const FORMAT = 1;
+export const INDEXES: mongo.IndexDescription[] = [{ key: { ref: 1, model: 1, order: 1 } }];
+
+export type Operation = 'create' | 'update' | 'delete' | 'restore';
+
+/** An entry as it is stored. docs/plugins/history.md describes each field. */
+export interface StoredEntry {
+  _id?: unknown;
+  v: number;
+  model: string;
+  ref: unknown;
+  tenant?: unknown;
+  subtype?: unknown;
+  operation: Operation;
+  at: Date;
+  order: unknown;
+  by?: unknown;
+  changes: { path: string; old?: unknown; new?: unknown }[];
+  context?: Data;
+  doc?: Data;
+  docGzip?: unknown;
+}
+
+export function baseMapOf(model: AnyModel): FieldMap {
+  const map = fieldMapOf(unbound(model));
+  return map.family?.base ?? map;
+}
+
+export function historyCollectionName({ singleCollection }: HistoryOptions, call: Call): string {
+  return routed(singleCollection ? 'histories' : `${call.model.collection.name}_history`, call);
+}
+
+export function concreteMap(map: FieldMap, row: Data): FieldMap {
+  return (map.family && subtypeFor(map, row[map.family.key])) ?? map;
+}
+
+/** Gives a function that makes the entry for one row's change, or none if nothing tracked changed. */
+export function entryMaker(
+  options: HistoryOptions,
+  call: Call,
+): (before?: Data, after?: Data) => StoredEntry | undefined {
+  const base = baseMapOf(call.model);
+  const { BSON } = call.model.base.mongo;
+  const isTracked = selector(base, 'trackedFields', options.trackedFields);
+  const isContext = options.contextFields && selector(base, 'contextFields', options.contextFields);
+  const { flag, by: deletedBy } = capabilityOf(base.schema, 'trash') ?? {};
+  const tenantPath = interceptorsOf(call.model).find((own) => own.partition)?.partition?.path;
+
+  return (before, after) => {
+    const row = (after ?? before) as Data;
+    const map = concreteMap(base, row);
+    const oldMap = before ? concreteMap(base, before) : map;
+    // Bookkeeping changes with every write, and would show that something hidden had.
+    const fields = map.fields.filter(
+      (field) => !field.isVirtual && field.write.when !== 'never' && field.storedPath !== '_id',
+    );
+    const changes = fields.filter(isTracked).flatMap((field) => {
+      const [old, now] = [before, after].map((own) => own && storedValue(own, field));
+      if (isDeepStrictEqual(old, now)) return [];
+      const oldField = oldMap.byStoredPath.get(field.storedPath) ?? field;
+      const values =
+        isClosedToAll(field.read) || isClosedToAll(oldField.read)
+          ? {}
+          : { old: storable(oldField.type, old), new: storable(field.type, now) };
+      return { path: field.storedPath, ...defined(values) };
+    });
+
+    let operation: Operation = before ? (after ? 'update' : 'delete') : 'create';
+    if (flag && before && after && (before[flag] === true) !== (after[flag] === true))
+      operation = after[flag] === true ? 'delete' : 'restore';
+    if (operation === 'update' && changes.length === 0) return undefined;
+
+    const doc = options.saveWholeDoc ? storableRow(map, row) : undefined;
+    return defined({
+      v: FORMAT,
+      model: base.label,
+      ref: row._id,
+      tenant: tenantPath && row[tenantPath],
+      subtype: map.subtype?.value,
+      operation,
+      at: new Date(),
+      // The server puts its own clock in the place of an empty timestamp, which orders all writers.
+      order: new BSON.Timestamp({ t: 0, i: 0 }),
+      by:
+        (call.viewer.id as unknown) ??
+        (operation === 'delete' && deletedBy ? after?.[deletedBy] : undefined),
+      changes,
+      context: isContext && storableRow(map, row, isContext),
+      ...(options.compressDocs ? { docGzip: doc && gzipSync(BSON.serialize(doc)) } : { doc }),
+    });
+  };
+}
+
+export function snapshotOf({ doc, docGzip }: StoredEntry, model: AnyModel): Data | undefined {
+  const bytes = bytesOf(docGzip);
+  return bytes ? model.base.mongo.BSON.deserialize(gunzipSync(bytes)) : doc;
+}
+
+function defined<T extends object>(object: T): T {
+  return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined)) as T;
+}
+
+/** A test for the fields that an option names. Without the option, all pass. */
+function selector(
+  base: FieldMap,
+  option: string,
+  names: readonly string[] | undefined,
+): (field: Field) => boolean {
+  if (!names) return () => true;
+  const maps = [base, ...(base.family?.subtypes ?? [])];
+  const pathsFor = (name: string) =>
+    maps.flatMap(({ fields, nestedObjects }) => {
+      const found = findNamed(name, fields, nestedObjects);
+      const under = fields.filter((field) =>
+        found.nestedObjects.some(({ storedPath }) => field.storedPath.startsWith(`${storedPath}.`)),
+      );
+      return [...found.fields, ...under].map(({ storedPath }) => storedPath);
+    });
+  const unknown = names.filter((name) => pathsFor(name).length === 0);
+  assertNoProblems(
+    unknown.map(
+      (name) =>
+        `${base.label}, history option ${option}: ${quote(name)} names no field of the model itself.`,
+    ),
+  );
+  const paths = new Set(names.flatMap(pathsFor));
+  return ({ storedPath }) => paths.has(storedPath);
+}
+
+/** The row without what nobody may read, and without paths that the schema lacks. */
+function storableRow(
+  declared: FieldMap,
+  row: Data,
+  isWanted: (field: Field) => boolean = () => true,
+): Data {
+  const map = concreteMap(declared, row);
+  const result: Data = {};
+  for (const field of map.fields) {
+    const isKey = field.storedPath === map.family?.key;
+    const isKept = !field.isVirtual && (isKey || (isWanted(field) && !isClosedToAll(field.read)));
+    const value = isKept ? storable(field.type, storedValue(row, field)) : undefined;
+    if (value !== undefined) setStored(result, field, value);
+  }
+  return result;
+}
+
+function storable(type: ValueType, value: unknown): unknown {
+  const [first] = subdocumentsOf(type);
+  if (!first) return value;
+  if (isList(value))
+    return value.map((inner) => storable(type.kind === 'list' ? type.element : type, inner));
+  if (!isPlainObject(value)) return value;
+  if (type.kind === 'map')
+    return Object.fromEntries(
+      Object.entries(value).map(([key, inner]) => [key, storable(type.element, inner)]),
+    );
+  return Object.assign({}, ...subdocumentsOf(type).map((map) => storableRow(map, value))) as Data;
+}

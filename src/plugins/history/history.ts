@@ -1,0 +1,133 @@
+import { types } from 'node:util';
+import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import { accessFor, type ViewerOptions } from '../../json/toDTO';
+import { badInput } from '../../policy/errors';
+import { isPlainObject, type Data } from '../../policy/values';
+import { countOf } from '../../store/reads';
+import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
+import { checkOptions, is, type Check } from '../options';
+import type { HistoryChange } from './publicChanges';
+import { Recorder } from './Recorder';
+import { logOf, RowHistory, type HistoryEntry } from './RowHistory';
+
+export interface HistoryOptions {
+  /** The fields whose changes are recorded, by stored or public name. The default is all. */
+  trackedFields?: readonly string[];
+  /** Fields of the row that each entry records, changed or not. */
+  contextFields?: readonly string[];
+  /** By the stored path of a list, the stored path that names its elements. The default is `_id`. */
+  arrayKey?: Readonly<Record<string, string>>;
+  /** Keeps the entries in `histories`, and not in `<collection>_history`. */
+  singleCollection?: boolean;
+  /** Each entry holds the whole row too. */
+  saveWholeDoc?: boolean;
+  /** Compresses that row with gzip. */
+  compressDocs?: boolean;
+}
+
+type PageOptions = ViewerOptions & { skip?: number; limit?: number };
+type PruneOptions = { olderThan?: Date; keepLast?: number };
+
+/** What the plugin adds to a model. */
+export interface HistoryModel {
+  getHistoriesById(id: unknown, options?: PageOptions): Promise<HistoryEntry[]>;
+  compareHistories(
+    id: unknown,
+    fromEntryId: string,
+    toEntryId: string,
+    options?: ViewerOptions,
+  ): Promise<HistoryChange[]>;
+  /** Gives the number of entries removed. */
+  pruneHistories(options: PruneOptions): Promise<number>;
+}
+
+const VIEWER: Record<string, Check> = {
+  viewer: ['a viewer', () => true],
+  level: ['a level', () => true],
+};
+
+/** Records every change to a row: who, when, and each field's old and new value. */
+export function history(schema: AnySchema, options: HistoryOptions = {}): void {
+  checkOptions('history', options, {
+    trackedFields: is.names,
+    contextFields: is.names,
+    arrayKey: [
+      "an object such as { items: 'sku' }",
+      (value) => isPlainObject(value) && Object.values(value).every(is.text[1]),
+    ],
+    singleCollection: is.flag,
+    saveWholeDoc: is.flag,
+    compressDocs: [
+      'true with saveWholeDoc, or false',
+      (value) => value === false || (value === true && options.saveWholeDoc === true),
+    ],
+  });
+  if (hasInterceptor(schema, 'history')) return;
+
+  addInterceptor(schema, {
+    name: 'history',
+    execute: (execution, call) => new Recorder(options, execution, call).run(),
+    history: (model, id, access, { skip, limit, ...settings }) =>
+      new RowHistory(model, options, access, settings).page(id, skip, limit),
+  });
+  schema.static({
+    async getHistoriesById(this: AnyModel, id: unknown, given: PageOptions = {}) {
+      checkOptions('getHistoriesById', given, { ...VIEWER, skip: is.given, limit: is.given });
+      const limit = given.limit === undefined ? Infinity : countOf(given.limit, 'limit');
+      return new RowHistory(this, options, accessFor(given)).page(
+        id,
+        countOf(given.skip ?? 0, 'skip'),
+        limit,
+      );
+    },
+    async compareHistories(
+      this: AnyModel,
+      id: unknown,
+      from: string,
+      to: string,
+      given: ViewerOptions = {},
+    ) {
+      checkOptions('compareHistories', given, VIEWER);
+      return new RowHistory(this, options, accessFor(given)).compare(id, String(from), String(to));
+    },
+    pruneHistories(this: AnyModel, given: PruneOptions = {}) {
+      return prune(this, options, given);
+    },
+  });
+}
+
+async function prune(
+  model: AnyModel,
+  options: HistoryOptions,
+  given: PruneOptions,
+): Promise<number> {
+  checkOptions('pruneHistories', given, {
+    olderThan: ['a Date', (value) => types.isDate(value) && !Number.isNaN(+value)],
+    keepLast: is.given,
+  });
+  const { olderThan, keepLast } = given;
+  if (olderThan === undefined && keepLast === undefined)
+    throw badInput('', 'Give olderThan, keepLast or both.');
+  const { log, filter } = logOf(model, options);
+  const old = olderThan ? { ...filter, at: { $lt: olderThan } } : filter;
+  if (keepLast === undefined) return (await log.deleteMany(old)).deletedCount;
+
+  const crowded = [
+    { $match: filter },
+    { $group: { _id: '$ref', count: { $sum: 1 } } },
+    { $match: { count: { $gt: countOf(keepLast, 'keepLast') } } },
+  ];
+  let removed = 0;
+  for await (const { _id: ref } of await Promise.resolve(
+    log.aggregate<Data>(crowded, { allowDiskUse: true }),
+  )) {
+    const newest = await log.findOne(
+      { ...filter, ref },
+      { sort: { order: -1 }, skip: keepLast, projection: { order: 1 } },
+    );
+    if (newest)
+      removed += (await log.deleteMany({ ...old, ref, order: { $lte: newest.order as unknown } }))
+        .deletedCount;
+  }
+  return removed;
+}

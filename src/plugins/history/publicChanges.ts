@@ -1,0 +1,146 @@
+import {
+  innermost,
+  joinPath,
+  type Field,
+  type FieldMap,
+  type ValueType,
+} from '../../fields/FieldMap';
+import type { Row } from '../../json/Row';
+import { isRecord, type Serializer } from '../../json/Serializer';
+import { asJSON, isAsShown } from '../../json/write/inputValues';
+import { isList } from '../../policy/values';
+
+export interface HistoryChange {
+  /** Public. An element of a keyed list is named by its key. */
+  path: string;
+  /** Such as `String`, `Date`, `Array` or `Subdocument`. */
+  type: string;
+  old?: unknown;
+  new?: unknown;
+  /** For a list that is compared by value. */
+  added?: unknown[];
+  removed?: unknown[];
+}
+
+export interface Comparison {
+  readonly serializer: Serializer;
+  /** By the stored path of a list, the stored path that names its elements. */
+  readonly arrayKey: Readonly<Record<string, string>>;
+}
+
+/** What a viewer can see of the difference between two rows. Nothing else of it can show. */
+export function publicChanges(
+  old: Row,
+  now: Row,
+  comparison: Comparison,
+  prefix = '',
+): HistoryChange[] {
+  return now.map.fields.flatMap((field) => {
+    const oldField = old.map.byStoredPath.get(field.storedPath) ?? field;
+    const isContent = !field.isVirtual && field.write.when !== 'never';
+    if (!isContent || !now.allows(field.read) || !old.allows(oldField.read)) return [];
+    const path = joinPath(prefix, field.publicPath);
+    const { type } = field;
+    const inner = type.kind === 'list' ? type.element : type;
+    if (inner.kind !== 'subdocument' || type.get)
+      return valueChange(
+        path,
+        type,
+        comparison.serializer.field(old, oldField),
+        comparison.serializer.field(now, field),
+      );
+
+    const [before, after] = [
+      childrenOf(old, field, inner.map, comparison),
+      childrenOf(now, field, inner.map, comparison),
+    ];
+    if (!before || !after)
+      return valueChange(
+        path,
+        type,
+        comparison.serializer.field(old, oldField),
+        comparison.serializer.field(now, field),
+      );
+    const changes = [...new Set([...before.keys(), ...after.keys()])].flatMap((key) => {
+      const [one, other] = [before.get(key), after.get(key)];
+      if (one && other) return publicChanges(one, other, comparison, joinPath(path, key));
+      const shown = (row?: Row) =>
+        row && (key !== '' || comparison.serializer.isEvident(row))
+          ? comparison.serializer.row(row)
+          : undefined;
+      return valueChange(joinPath(path, key), inner, shown(one), shown(other));
+    });
+    const order = (children: Map<string, Row>) => [...children.keys()];
+    return changes.length > 0 || type.kind !== 'list'
+      ? changes
+      : valueChange(path, type, order(before), order(after));
+  });
+}
+
+/** A field's subdocuments by key. Gives `undefined` for a list whose elements have no readable keys. */
+function childrenOf(
+  row: Row,
+  field: Field,
+  map: FieldMap,
+  { serializer, arrayKey }: Comparison,
+): Map<string, Row> | undefined {
+  const value = row.value(field);
+  if (field.type.kind !== 'list') {
+    const child = isRecord(value) ? row.child(field, map, value, []) : undefined;
+    return new Map(child && serializer.isEvident(child) ? [['', child]] : []);
+  }
+  const elements = (isList(value) ? value : []).flatMap((own, index) =>
+    isRecord(own) ? row.child(field, map, own, [index]) : [],
+  );
+  const keyed = elements.flatMap((child) => {
+    const keyField = child.map.byStoredPath.get(
+      arrayKey[joinPath(row.prefix, field.storedPath)] ?? '_id',
+    );
+    const key = keyField && asJSON(serializer.member(child, keyField));
+    return typeof key === 'string' || typeof key === 'number'
+      ? [[String(key), child] as const]
+      : [];
+  });
+  const children = new Map(keyed);
+  return children.size === elements.length ? children : undefined;
+}
+
+function valueChange(path: string, type: ValueType, old: unknown, now: unknown): HistoryChange[] {
+  if (isAsShown(old, now) || (type.kind === 'list' && isAsShown(old ?? [], now ?? []))) return [];
+  const change: HistoryChange = {
+    path,
+    type: typeName(type),
+    ...(old !== undefined && { old }),
+    ...(now !== undefined && { new: now }),
+  };
+  if (type.kind !== 'list') return [change];
+  const [before, after] = [old, now].map((own) => (isList(own) ? own : [])) as [
+    unknown[],
+    unknown[],
+  ];
+  return [{ ...change, added: without(after, before), removed: without(before, after) }];
+}
+
+function without(values: readonly unknown[], others: readonly unknown[]): unknown[] {
+  const textOf = (value: unknown) => JSON.stringify(asJSON(value));
+  const counts = new Map<string, number>();
+  for (const text of others.map(textOf)) counts.set(text, (counts.get(text) ?? 0) + 1);
+  return values.filter((value) => {
+    const left = counts.get(textOf(value)) ?? 0;
+    counts.set(textOf(value), left - 1);
+    return left <= 0;
+  });
+}
+
+function typeName(type: ValueType): string {
+  const inner = innermost(type);
+  if (type === inner && inner.kind === 'scalar') return inner.name;
+  return {
+    list: 'Array',
+    map: 'Map',
+    subdocument: 'Subdocument',
+    union: 'Mixed',
+    reverse: 'Mixed',
+    scalar: 'Mixed',
+  }[type.kind];
+}
