@@ -11,7 +11,7 @@ import { rowGuard } from '../fields/rowScope';
 import { bindingOf } from '../graphql/directive/binding';
 import { ownerOf } from '../graphql/directive/SchemaRules';
 import { objectTypesOf } from '../graphql/directive/schemaSettings';
-import { OPERATIONS } from '../graphql/operations/operations';
+import { isOperation, OPERATIONS } from '../graphql/operations/operations';
 import type { Guard } from '../policy/guard';
 
 type AnyField = GraphQLField<unknown, unknown>;
@@ -61,8 +61,8 @@ export class RowScopes {
   /** The rule on the rows of a generated operation. Gives `undefined` for any other field. */
   ofOperation(field: AnyField): Guard | undefined {
     const { guarded, inner } = bindingOf(field)?.resolve ?? {};
-    // A resolver put in an operation's place keeps its binding. Only the function's name differs.
-    const isOurs = field.resolve === guarded && inner?.name === 'inner';
+    // A resolver put in an operation's place keeps its binding.
+    const isOurs = field.resolve === guarded && isOperation(inner);
     return isOurs ? this.operations.get(field.name) : undefined;
   }
 

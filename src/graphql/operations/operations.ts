@@ -38,6 +38,13 @@ export const OPERATIONS = {
   history: { suffix: 'History', action: 'history', factory: history },
 } satisfies Record<string, Entry>;
 
+const generated = new WeakSet<Resolver>();
+
+/** Whether it is a generated operation's own resolver, and so applies the row scope. */
+export function isOperation(resolver: Resolver | undefined): boolean {
+  return resolver !== undefined && generated.has(resolver);
+}
+
 /** The root field of an operation, or `undefined` if nobody could ever use it. */
 export function operationField(model: ServedModel, { action, factory }: Entry) {
   const { map, settings } = model;
@@ -55,6 +62,7 @@ export function operationField(model: ServedModel, { action, factory }: Entry) {
     return operation.run(call, args);
   });
   const inner: Resolver = (_, args, context, info) => run(args, context, info);
+  generated.add(inner);
   const guarded = guardResolver(inner, { guard, settings, isRoot: true }) as Resolver;
   return {
     type: operation.type,
