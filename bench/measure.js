@@ -46,6 +46,8 @@ async function race(contenders, { rounds = 60, warmUp = 15, repeat = 1 } = {}) {
 /** One line of the report. The ratio is taken round by round, and `limit` is its target. */
 function compare(work, peerName, ours, peer, limit, unit = 'ms') {
   const ratio = summarize(ours.samples.map((own, round) => own / peer.samples[round]));
+  if (!ratio.samples.every(Number.isFinite))
+    throw new Error(`${work}: no ratio can be taken of ${ours.samples} to ${peer.samples}.`);
   return { work, peerName, ours, peer, ratio, limit, unit };
 }
 

@@ -48,7 +48,7 @@ module.exports = async function keyset(connection) {
     );
     connection.base.set('debug', false);
     const { executionStats } = await Model.collection
-      .find(sent.filter, sent.options)
+      .find(sent.filter, { ...sent.options, raw: false })
       .explain('executionStats');
     const keys = summarize([executionStats.totalKeysExamined]);
     lines.push(

@@ -22,6 +22,7 @@ import {
   transformOf,
   type DocumentClass,
 } from './mongooseInternals';
+import { keptPaths } from './extensions';
 import { ACTIONS } from './options';
 import { mentionsInside } from './profiles';
 import { publicTree } from './publicTree';
@@ -111,7 +112,9 @@ function fill(compilation: Compilation, member: Member, family?: Family): void {
   const { map, label, schema, model, layers, hydrate } = member;
   const all = listEntries(compilation, label, schema, layers);
   applyMentions(compilation, all, layers);
-  const rules = new EntryRules(compilation, schema, all, family?.key);
+  // A global plugin reaches the schemas of subdocuments too, but acts on models alone.
+  const kept = member.model ? keptPaths(schema) : [];
+  const rules = new EntryRules(compilation, schema, all, family?.key, kept);
   const isUnlisted = ({ kind, declarations }: Entry) =>
     kind === 'virtual' &&
     !declarations.some(

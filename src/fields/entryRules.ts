@@ -12,7 +12,6 @@ import {
   type ValueType,
   type WriteRules,
 } from './FieldMap';
-import { keptPaths } from './extensions';
 import { findNamed } from './findNamed';
 import type { Compilation, Layer } from './layers';
 import { optionsOf, virtualsOf } from './mongooseInternals';
@@ -62,6 +61,8 @@ export class EntryRules {
     entries: readonly Entry[],
     /** The discriminator key, where the schema has subtypes. */
     private readonly subtypeKey?: string,
+    /** The paths that plugins keep. */
+    private readonly kept: readonly string[] = [],
   ) {
     this.nested = entries.filter((entry) => entry.kind === 'nested');
   }
@@ -119,7 +120,8 @@ export class EntryRules {
     const sources = entry.declarations.flatMap((declaration) => declaration.sources);
     let when: WriteRules['when'] = 'always';
     if (path === '_id' || sources.some((source) => source.immutable === true)) when = 'create';
-    if (path === this.subtypeKey || bookkeepingOf(this.schema).includes(path)) when = 'never';
+    if (path === this.subtypeKey || [...bookkeepingOf(this.schema), ...this.kept].includes(path))
+      when = 'never';
     return {
       when,
       own,
@@ -242,12 +244,12 @@ function isLifted({ declarations, storedPath }: Entry, layerIndex: number): bool
   });
 }
 
-/** The version key, the timestamps, and the paths that plugins keep. */
+/** The version key and the timestamps. */
 function bookkeepingOf(schema: AnySchema): unknown[] {
   const { timestamps, versionKey } = optionsOf(schema);
   const names = (timestamps ? ['createdAt', 'updatedAt'] : []).map((name) => {
     const option = isPlainObject(timestamps) ? (timestamps[name] ?? true) : true;
     return option === true ? name : option;
   });
-  return [versionKey, ...names, ...keptPaths(schema)];
+  return [versionKey, ...names];
 }

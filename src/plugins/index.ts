@@ -12,6 +12,7 @@ export type {
   SoftDeleteDocument,
   SoftDeleteModel,
   SoftDeleteOptions,
+  SoftDeleteQueryHelpers,
 } from './softDelete/softDelete';
 export type { TenantModel, TenantOptions } from './tenant/tenant';
 export type { UniqueErrorsOptions } from './uniqueErrors/uniqueErrors';

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { ForbiddenError } from './errors';
 import { levels, parseLevel, type Level } from './levels';
-import { isThenable } from './values';
+import { isList, isThenable } from './values';
 
 /** Whoever is looking: a `level`, and whatever your conditions read. */
 export interface Viewer {
@@ -25,20 +25,26 @@ export function withViewer<T>(viewer: Viewer | null | undefined, fn: () => T): T
 
 export function runAs<T>(viewer: Viewer, fn: () => T): T {
   const result = ambient.run(viewer, fn);
-  const query: unknown = result;
-  if (!isThenable(query) || !('exec' in query) || bound.has(query)) return result;
-  bound.add(query);
-  for (const name of ['exec', 'cursor', 'explain']) {
-    const method: unknown = Reflect.get(query, name);
-    if (typeof method !== 'function') continue;
-    const value = (...args: unknown[]) =>
-      ambient.run(viewer, (): unknown => Reflect.apply(method, query, args));
-    Object.defineProperty(query, name, { value, writable: true, configurable: true });
+  for (const query of isList(result) ? result : [result]) {
+    if (isThenable(query) && 'exec' in query)
+      bindMethods(query, ['exec', 'cursor', 'explain'], viewer);
   }
   return result;
 }
 
-/** Queries that have their viewer. The innermost `withViewer` gave it. */
+/** For what runs its code later, such as a query or a generator. The first viewer that it gets holds. */
+export function bindMethods(target: object, names: readonly string[], viewer: Viewer): void {
+  if (bound.has(target)) return;
+  bound.add(target);
+  for (const name of names) {
+    const method: unknown = Reflect.get(target, name);
+    if (typeof method !== 'function') continue;
+    const value = (...args: unknown[]) =>
+      ambient.run(viewer, (): unknown => Reflect.apply(method, target, args));
+    Object.defineProperty(target, name, { value, writable: true, configurable: true });
+  }
+}
+
 const bound = new WeakSet<object>();
 
 /** To carry a viewer slows every promise in the process, so GraphQL does it only once a plugin asks. */

@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
 const tsc = resolve('node_modules/typescript/bin/tsc');
@@ -18,6 +18,8 @@ beforeAll(() => {
     join(installed, 'dist'),
   ]);
   cpSync('package.json', join(installed, 'package.json'));
+  // Without one, the package's name would resolve to this repository.
+  writeFileSync(join(project, 'package.json'), '{}');
 }, 180_000);
 afterAll(() => rmSync(project, { recursive: true }));
 

@@ -1,7 +1,14 @@
 // Compiled against the built package. Each expected error must occur, and no other.
-import { model, Schema } from 'mongoose';
+import { model, Schema, type Model } from 'mongoose';
 import { accessFilter, dto, rules, toDTO, withViewer } from 'mongoose-dto-graphql';
 import { buildDtoSchema, composeDto } from 'mongoose-dto-graphql/graphql';
+import type {
+  HistoryModel,
+  SoftDeleteDocument,
+  SoftDeleteModel,
+  SoftDeleteQueryHelpers,
+  TenantModel,
+} from 'mongoose-dto-graphql/plugins';
 
 const schema = new Schema({
   f: { type: String, name: 'First Name', key: 'name.first' },
@@ -55,3 +62,16 @@ schema.plugin(dto, { hide: 5 });
 person.toJSON({ level: true });
 // @ts-expect-error there is no such mode
 buildDtoSchema({ models: [Person], onDenied: 'throw' });
+
+interface Note {
+  text: string;
+}
+type NoteModel = Model<Note, SoftDeleteQueryHelpers, SoftDeleteDocument> &
+  TenantModel &
+  SoftDeleteModel &
+  HistoryModel;
+const Notes = model<Note, NoteModel>('Note', new Schema({ text: String }));
+export const restored: Promise<string | undefined> = Notes.byTenant('a')
+  .findOne()
+  .withDeleted()
+  .then(async (note) => (await note?.restore())?.text);

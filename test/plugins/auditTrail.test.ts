@@ -22,6 +22,9 @@ const UPSERTS = {
   updateOne: (M) => M.updateOne({}, { text }, upsert),
   updateMany: (M) => M.updateMany({}, { text }, upsert),
   'a pipeline': (M) => M.updateOne({}, ...pipeline),
+  $project: (M) => M.updateOne({}, [{ $project: { text } }], pipeline[1]),
+  $replaceRoot: (M) => M.updateOne({}, [{ $replaceRoot: { newRoot: { text } } }], pipeline[1]),
+  overwrite: async (M) => ((await M.findOne()) ?? new M()).overwrite({ text }).save(),
   findOneAndUpdate: (M) => M.findOneAndUpdate({}, { text }, upsert),
   replaceOne: (M) => M.replaceOne({}, { text }, upsert),
   findOneAndReplace: (M) => M.findOneAndReplace({}, { text }, upsert),
@@ -53,7 +56,8 @@ test('a write for a viewer cannot bring its own stamps', async () => {
   const forged = { createdAt: LONG_AGO, updatedAt: LONG_AGO, createdBy: 'eve', updatedBy: 'eve' };
   await withViewer(ann, async () => {
     await Note.create(forged);
-    await Note.insertMany([forged], { lean: true });
+    const [row] = await Note.insertMany([{ ...forged }], { lean: true });
+    expect(row._id).toBeInstanceOf(mongoose.Types.ObjectId);
     await Note.bulkWrite([{ insertOne: { document: forged } }]);
     await Note.updateMany({}, { updatedAt: LONG_AGO, updatedBy: 'eve' });
     await expect(Note.updateMany({}, { createdBy: 'eve' })).rejects.toThrow('cannot be changed');
@@ -107,4 +111,11 @@ test('GraphQL stamps its viewer, takes no stamp, and can scope rows by one', asy
   expect(await query(schema, update, ann)).toEqual({
     noteUpdateById: { record: { updatedBy: 'ann' } },
   });
+});
+
+test.each(['replaceOne', 'updateOne'])('an import by %s keeps its stamps', async (method) => {
+  const Note = notes();
+  const stamps = { createdAt: LONG_AGO, updatedAt: LONG_AGO, createdBy: 'eve', updatedBy: 'eve' };
+  await Note[method]({}, { ...stamps }, upsert);
+  expect(await Note.collection.findOne()).toMatchObject(stamps);
 });

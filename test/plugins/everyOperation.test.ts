@@ -92,6 +92,7 @@ const OPERATIONS = {
       .save()
       .catch(({ name }) => name),
   bulkSave: async (M) => M.bulkSave([(await M.findById(5)).set({ n: 50 }), new M({ _id: 9 })]),
+  'doc.overwrite': withDoc((doc) => doc.overwrite({ name: 'other' }).save()),
   'doc.updateOne': withDoc((doc) => doc.updateOne(inc)),
   'doc.replaceOne': withDoc((doc) => doc.replaceOne({ name: 'other' })),
   'doc.deleteOne': withDoc((doc) => doc.deleteOne()),

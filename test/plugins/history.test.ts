@@ -261,3 +261,26 @@ test('xHistory pages under access.history, the row scope and the tenant', async 
       .getFields().personHistory,
   ).toBeUndefined();
 });
+
+test("a deleted row's history needs access.restore, where history has no rule", async () => {
+  const { Person } = people({}, { plugins: [softDelete], dto: { access: { restore: '>= 30' } } });
+  const { id } = await (await Person.create({ n: 'A' })).delete();
+  expect(await changesOf(Person, id, user)).toEqual([]);
+  expect(await changesOf(Person, id, admin)).toHaveLength(2);
+});
+
+test('takes a write concern, variables and a capped collection', async () => {
+  const schema = new Schema({ age: Number }, { capped: 4096, writeConcern: { w: 'majority' } });
+  const Capped = db.model('Capped', schema.plugin(history));
+  await Capped.createCollection();
+  expect(await changesOf(Capped, (await Capped.create({ age: 1 })).id)).toHaveLength(1);
+
+  const { Person } = people();
+  const { id } = await Person.create({ age: 1 });
+  await Person.findOneAndUpdate({}, { age: 2 }, { writeConcern: { w: 'majority' } });
+  await Person.updateOne({ $expr: { $eq: ['$age', '$$old'] } }, { age: 3 }, { let: { old: 2 } });
+  await expect(Person.updateOne({}, { age: 4 }, { writeConcern: { w: 0 } })).rejects.toThrow(
+    'cannot be logged',
+  );
+  expect((await changesOf(Person, id)).map(([change]) => change.new)).toEqual([1, 2, 3]);
+});

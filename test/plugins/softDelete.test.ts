@@ -1,6 +1,6 @@
 import mongoose from 'mongoose';
 import mongooseDelete from 'mongoose-delete';
-import { withViewer } from 'mongoose-dto-graphql';
+import { dto, fromDTO, withViewer } from 'mongoose-dto-graphql';
 import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
 import { softDelete } from 'mongoose-dto-graphql/plugins';
 import { useDatabase } from '../support/database';
@@ -152,4 +152,48 @@ describe('GraphQL', () => {
       code: 'FORBIDDEN',
     });
   });
+});
+
+test('a stale document restores and deletes its row', async () => {
+  const Note = notes();
+  const note = await Note.create({ text: 'x' });
+  await Note.deleteById(note.id, 'ann');
+  await note.restore();
+  expect(await Note.findOne().lean()).toEqual({ _id: note._id, text: 'x', deleted: false, __v: 0 });
+  await note.delete();
+  await Note.restore({});
+  await note.delete();
+  expect(await Note.countDocuments()).toBe(0);
+});
+
+test.each([
+  (Note, note) => note.overwrite({ text: 'y' }).save(),
+  (Note, note) => note.replaceOne({ text: 'y' }),
+  (Note) => Note.replaceOne({}, { text: 'y' }).withDeleted(),
+  (Note) =>
+    Note.updateOne({}, [{ $project: { text: 'y' } }], { updatePipeline: true }).withDeleted(),
+  async (Note) => (await Note.findOne().select('text').withDeleted()).set({ text: 'y' }).save(),
+])('a deleted row that is rewritten stays deleted (%#)', async (write) => {
+  const Note = notes();
+  await write(Note, await (await Note.create({ text: 'x' })).delete('ann'));
+  expect(await Note.collection.findOne()).toMatchObject({
+    text: 'y',
+    deleted: true,
+    deletedBy: 'ann',
+  });
+});
+
+test('a delete does not save an invalid edit', async () => {
+  const Note = notes({}, {}, { count: { type: Number, min: 0 } });
+  await expect((await Note.create({})).set({ count: -1 }).delete()).rejects.toThrow('count');
+});
+
+test("a subdocument's own deleted is ordinary under a global plugin", () => {
+  const instance = new mongoose.Mongoose().plugin(softDelete).plugin(dto, { write: true });
+  const List = instance.model(
+    'List',
+    new instance.Schema({ items: [{ deleted: Boolean }] }, { autoCreate: false }),
+  );
+  expect(fromDTO(List, { items: [{ deleted: true }] }).items[0].deleted).toBe(true);
+  expect(() => fromDTO(List, { deleted: true })).toThrow('deleted');
 });

@@ -1,3 +1,4 @@
+import { parse, subscribe } from 'graphql';
 import mongoose from 'mongoose';
 import { fromDTO, withViewer } from 'mongoose-dto-graphql';
 import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
@@ -263,4 +264,55 @@ describe.each(['field', 'collection'])('GraphQL, by %s', (strategy) => {
         expect(await Note.getHistoriesById(id, { viewer })).toMatchObject([{ by: createdBy }]);
     }
   });
+});
+
+test('a collation does not merge tenants', async () => {
+  const Note = notes();
+  const ids = ['acme', 'ACME', 'a.me', 'é (1)', 'e (01)'];
+  await Note.allTenants().create(ids.map((tenantId) => ({ tenantId, text: tenantId })));
+  const collation = { locale: 'en', strength: 1, numericOrdering: true };
+  for (const id of ids)
+    expect(texts(await Note.byTenant(id).find().collation(collation))).toEqual([id]);
+  await Note.byTenant('Acme').updateMany({}, { text: 'new' }, { collation, upsert: true });
+  expect(await Note.allTenants().distinct('tenantId', { text: 'new' })).toEqual(['Acme']);
+});
+
+test('a new document of a subtype stays in the bound tenant', async () => {
+  const Note = notes();
+  Note.discriminator('Memo', new Schema({}));
+  const Bound = Note.byTenant('a');
+  await withViewer(b, async () => {
+    await new Bound({ __t: 'Memo' }).save();
+    await Bound.insertMany([{ __t: 'Memo' }]);
+  });
+  expect(await Bound.countDocuments({ __t: 'Memo' })).toBe(2);
+});
+
+test('a clone of a query does not keep the viewer that ran it', async () => {
+  const find = notes().find();
+  await withViewer(a, async () => await find);
+  await expect(find.clone()).rejects.toThrow('needs a tenant');
+});
+
+test("a subscription's generator and a list of queries have the request's tenant", async () => {
+  const Note = notes();
+  await Note.byTenant('a').create({});
+  async function* count() {
+    yield { counts: [await Note.countDocuments()] };
+  }
+  const schema = buildDtoSchema({
+    models: [Note],
+    typeDefs: 'type Query { counts: [Int] } type Subscription { counts: [Int] }',
+    resolvers: {
+      Query: { counts: () => [Note.countDocuments()] },
+      Subscription: { counts: { subscribe: count } },
+    },
+  });
+  expect(await query(schema, '{ counts }', a)).toEqual({ counts: [1] });
+  const events = await subscribe({
+    schema,
+    document: parse('subscription { counts }'),
+    contextValue: a,
+  });
+  expect((await withViewer(b, () => events.next())).value).toEqual({ data: { counts: [1] } });
 });

@@ -1,10 +1,12 @@
+import { types } from 'node:util';
 import { getRootTypeNames, MapperKind, mapSchema } from '@graphql-tools/utils';
 import { getNamedType, isSchema, type GraphQLField, type GraphQLSchema } from 'graphql';
 import { resolveStoredPath } from '../../fields/storedPaths';
 import { toNames } from '../../fields/settings';
 import type { ConditionFunction } from '../../policy/conditions';
 import { assertNoProblems, DefinitionError, quote, type Report } from '../../policy/errors';
-import { isAmbientViewerWanted, runAs } from '../../policy/viewer';
+import { isThenable } from '../../policy/values';
+import { bindMethods, isAmbientViewerWanted, runAs } from '../../policy/viewer';
 import { Request } from '../Request';
 import { DEFAULT_SETTINGS, parseSettings, type GuardOptions, type Settings } from '../settings';
 import { bind, bindingOf, declaredNeeds, type Binding, type Owner, type Resolver } from './binding';
@@ -133,10 +135,16 @@ export function enforce(schema: GraphQLSchema, given: Partial<Settings>): GraphQ
 
 /** So that the queries of a hand-written resolver have the request's tenant and actor. */
 function withAmbientViewer(inner: Resolver, settings: Settings): Resolver {
-  return (source, args, context, info) =>
-    runAs(Request.of(settings, context, info).access.viewer, () =>
-      inner(source, args, context, info),
-    );
+  return (source, args, context, info) => {
+    const { viewer } = Request.of(settings, context, info).access;
+    const result = runAs(viewer, () => inner(source, args, context, info));
+    if (info.parentType !== info.schema.getSubscriptionType()) return result;
+    const bind = (events: unknown) => {
+      if (types.isGeneratorObject(events)) bindMethods(events, ['next', 'return', 'throw'], viewer);
+      return events;
+    };
+    return isThenable(result) ? result.then(bind) : bind(result);
+  };
 }
 
 /** Takes our earlier guard off again, so that applying twice is the same as applying once. */

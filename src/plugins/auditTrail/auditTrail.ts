@@ -57,7 +57,7 @@ export function auditTrail(schema: AnySchema, options: AuditTrailOptions = {}): 
   ): Promise<void> {
     const { document, update, kind } = write;
     const given = (path?: string) =>
-      path && (kind === 'insertOne' ? document?.[path] : changesTo(path, update)[0]?.[1]);
+      path && (document ? document[path] : changesTo(path, update)[0]?.[1]);
     const now = new Date();
     // A document was stamped a moment ago, and what is stored must be the same.
     const isTrusted = (own: unknown) =>
@@ -75,17 +75,21 @@ export function auditTrail(schema: AnySchema, options: AuditTrailOptions = {}): 
       ) {
         throw new ForbiddenError('When and by whom a row was created cannot be changed.');
       }
-      setInUpdate(write, updated);
-      const missing = Object.entries(created).filter(
-        ([path]) => viewer.id != null || changesTo(path, update).length === 0,
-      );
-      if (write.options.upsert) setInUpdate(write, Object.fromEntries(missing), '$setOnInsert');
+      const unlessBrought = (values: Data) =>
+        Object.fromEntries(
+          Object.entries(values).filter(
+            ([path]) => viewer.id != null || changesTo(path, update).length === 0,
+          ),
+        );
+      setInUpdate(write, unlessBrought(updated));
+      if (write.options.upsert) setInUpdate(write, unlessBrought(created), '$setOnInsert');
     } else if (document) {
       const row = kind === 'replaceOne' ? await existing() : null;
       if (row) created = Object.fromEntries(createdPaths.map((path) => [path, row[path]]));
+      if (row && updatedAt) updated[updatedAt] = now;
       for (const [path, value] of Object.entries({ ...created, ...updated })) {
         if (value !== undefined) document[path] = value;
-        else if (kind === 'replaceOne') Reflect.deleteProperty(document, path);
+        else if (row) Reflect.deleteProperty(document, path);
       }
     }
   }

@@ -4,7 +4,7 @@ import { isObject, type Data } from '../../policy/values';
 import { InternalError } from '../../store/databaseErrors';
 import { keyOf } from '../../store/reads';
 import { hasTransactions, inTransaction } from '../../store/write/transactions';
-import { narrowed } from '../intercept/calls';
+import { narrowed, unsupported } from '../intercept/calls';
 import { collectionNamed, withIndexes } from '../intercept/collections';
 import type { Call, Execution, Write } from '../intercept/Interceptor';
 import { BulkTotals } from './BulkTotals';
@@ -32,9 +32,15 @@ export class Recorder {
     this.session = (execution.options.session ?? undefined) as mongo.ClientSession | undefined;
   }
 
+  private get writeConcern(): mongo.WriteConcernSettings | undefined {
+    return this.execution.options.writeConcern as mongo.WriteConcernSettings | undefined;
+  }
+
   async run(): Promise<unknown> {
     const { method, writes, options } = this.execution;
     if (options.explain) return this.execution.run(writes, options);
+    if (this.writeConcern?.w === 0)
+      throw unsupported('An unacknowledged write cannot be logged, so it is refused.');
     // To make a collection under an open transaction would abort it.
     if (!this.session?.inTransaction()) await withIndexes(this.call.model, this.logName, INDEXES);
     for (const { kind, document } of writes) {
@@ -56,6 +62,7 @@ export class Recorder {
           sort,
           collation,
           hint,
+          let: this.execution.options.let,
           ...readOptions(session),
         } as mongo.FindOptions);
         const ids = found ? [found._id] : [];
@@ -76,10 +83,10 @@ export class Recorder {
   private async many(write: Write, add?: (result: unknown) => void): Promise<unknown> {
     let sum: Data | undefined;
     const take = add ?? ((result: unknown) => (sum = addCounts(sum, result as Data)));
-    const { collation, let: variables } = write.options;
+    const { collation } = write.options;
     const options = {
       collation,
-      let: variables,
+      let: this.execution.options.let,
       projection: { _id: 1 },
       sort: { _id: 1 },
       allowDiskUse: true,
@@ -134,7 +141,7 @@ export class Recorder {
       return await this.atomically(work);
     } catch (error) {
       // Our transaction has undone the whole batch, and the caller expects the writes before the bad one.
-      const wasOurs = !this.session?.inTransaction() && (await hasTransactions(this.call.model.db));
+      const wasOurs = await this.opensTransactions();
       if (writes.length > 1 && wasOurs && isObject(error) && 'writeErrors' in error)
         return work(this.session);
       throw error;
@@ -158,6 +165,7 @@ export class Recorder {
       ...(writes[0]?.options !== options &&
         method !== 'bulkWrite' && { upsert: writes[0]?.options.upsert }),
       ...(method.startsWith('findOneAnd') && { includeResultMetadata: true }),
+      ...(session !== this.session && { writeConcern: undefined }),
       session,
     };
     let result: unknown;
@@ -205,9 +213,15 @@ export class Recorder {
 
   /** In the caller's transaction, else in one of ours where the deployment has them. */
   private async atomically<T>(work: (session?: mongo.ClientSession) => Promise<T>): Promise<T> {
-    const { db } = this.call.model;
-    if (this.session?.inTransaction() || !(await hasTransactions(db))) return work(this.session);
-    return inTransaction(db, work);
+    if (!(await this.opensTransactions())) return work(this.session);
+    return inTransaction(this.call.model.db, work, this.writeConcern);
+  }
+
+  private async opensTransactions(): Promise<boolean> {
+    const { db, schema } = this.call.model;
+    if (this.session?.inTransaction() || schema.get('capped') || schema.get('timeseries'))
+      return false;
+    return hasTransactions(db);
   }
 
   /** Mongoose gives a promise of the cursor while it is still connecting. */

@@ -3,7 +3,7 @@ import { capabilityOf } from '../../fields/extensions';
 import { commonOf, type AnyModel, type FieldMap } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
 import { rememberOrigin } from '../../fields/origins';
-import { allOf, rowScope, toFilter } from '../../fields/rowScope';
+import { allOf, anyOf, rowScope, toFilter, type Rows } from '../../fields/rowScope';
 import { tryCast, wireScalar } from '../../fields/scalars';
 import { sealFilter } from '../../fields/sealFilter';
 import { setStored } from '../../fields/storedPaths';
@@ -116,8 +116,9 @@ export class RowHistory {
     if (id == null) throw badInput('_id', 'That is not an id of this model.');
 
     const { log, filter } = logOf(model, options, access.viewer);
-    const scope = rowScope(map, access, map.access.history.length > 0 ? 'history' : 'read');
-    const source = (capabilityOf(map.schema, 'trash')?.withDeleted(model) ?? model) as Model<Data>;
+    const trash = capabilityOf(map.schema, 'trash');
+    const scope = this.scope(trash?.flag);
+    const source = (trash?.withDeleted(model) ?? model) as Model<Data>;
     const query = source
       .findOne(sealFilter(model, toFilter(allOf([scope, { _id: id }]))), null, { maxTimeMS })
       .schemaLevelProjections(false)
@@ -138,6 +139,18 @@ export class RowHistory {
         );
       yield entry as unknown as StoredEntry;
     }
+  }
+
+  /** With no rule of its own, history is open to whoever can reach the row. */
+  private scope(deletedFlag?: string): Rows {
+    const { map, access } = this;
+    if (map.access.history.length > 0) return rowScope(map, access, 'history');
+    const readable = rowScope(map, access, 'read');
+    if (!deletedFlag || map.access.restore.length === 0) return readable;
+    return allOf([
+      readable,
+      anyOf([{ [deletedFlag]: { $ne: true } }, rowScope(map, access, 'restore')]),
+    ]);
   }
 
   private present(stored: StoredEntry): HistoryEntry | undefined {

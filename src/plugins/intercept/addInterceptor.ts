@@ -1,6 +1,8 @@
-import type { Connection } from 'mongoose';
-import { addExtension, extensionsOf } from '../../fields/extensions';
+import type { Connection, Document } from 'mongoose';
+import { addExtension, extensionsOf, keptPaths } from '../../fields/extensions';
 import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import { dataOf, isDocument } from '../../fields/mongooseInternals';
+import type { Data } from '../../policy/values';
 import { wantAmbientViewer } from '../../policy/viewer';
 import { interceptModel } from './bindModel';
 import { hasSay, interceptorsOf } from './calls';
@@ -53,8 +55,23 @@ function install(model: AnyModel): void {
   if (interceptors.some(hasSay)) {
     interceptModel(model, model, {});
     interceptCursor(model);
+    keepOnOverwrite(model);
   }
   for (const interceptor of interceptors) interceptor.prepare?.(model);
+}
+
+/** `doc.overwrite()` unsets every path that it is not given. */
+function keepOnOverwrite(model: AnyModel): void {
+  const prototype = model.prototype as { overwrite: (this: Document, values: Data) => Document };
+  const { overwrite } = prototype;
+  prototype.overwrite = function (values) {
+    const kept = keptPaths(model.schema).map((path) => [path, dataOf(this)[path]] as const);
+    const given = isDocument(values) ? (values.toObject({ transform: false }) as Data) : values;
+    return overwrite.call(this, {
+      ...Object.fromEntries(kept.filter(([, value]) => value !== undefined)),
+      ...given,
+    });
+  };
 }
 
 function rewriteIndexes(schema: AnySchema): void {

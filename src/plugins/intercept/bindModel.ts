@@ -40,7 +40,14 @@ export function interceptModel(model: AnyModel, root: AnyModel, binding: Binding
 }
 
 function subclass(root: AnyModel, binding: Binding): AnyModel {
-  const Bound = class extends (root as unknown as new () => object) {} as unknown as AnyModel;
+  const Bound: AnyModel = class extends (root as unknown as new (...args: unknown[]) => object) {
+    constructor(...args: unknown[]) {
+      super(...args);
+      // Given a discriminator key, Mongoose makes a document of the unbound subtype.
+      const subtype = Bound.discriminators?.[(this.constructor as AnyModel).modelName];
+      if (subtype) Object.setPrototypeOf(this, subtype.prototype as object);
+    }
+  } as unknown as AnyModel;
   interceptModel(Bound, root, binding);
   const subtypes =
     root.discriminators &&

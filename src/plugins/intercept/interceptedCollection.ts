@@ -1,7 +1,17 @@
 import type { Collection, mongo } from 'mongoose';
+import { keptPaths } from '../../fields/extensions';
 import type { AnyModel } from '../../fields/FieldMap';
-import type { Data } from '../../policy/values';
-import { callOf, interceptorsOf, narrowed, routed, scopesOf, unsupported } from './calls';
+import { isList, type Data } from '../../policy/values';
+import {
+  callOf,
+  carrying,
+  interceptorsOf,
+  narrowed,
+  routed,
+  scopesOf,
+  unsupported,
+  withoutSeed,
+} from './calls';
 import { collectionNamed, withIndexes } from './collections';
 import type { Binding, Call, Write } from './Interceptor';
 import { scopePipeline } from './scopePipeline';
@@ -77,6 +87,8 @@ async function write(method: string, args: unknown[], call: Call): Promise<unkno
       return found;
     };
     for (const interceptor of interceptors) await interceptor.rewrite?.(own, call, existing);
+    if (isList(own.update))
+      own.update = own.update.map((stage) => carrying(stage, keptPaths(call.model.schema)));
     own.filter = narrowed(own.filter, own.options.upsert ? scopes.map(withoutSeed) : scopes);
   }
 
@@ -86,12 +98,10 @@ async function write(method: string, args: unknown[], call: Call): Promise<unkno
       given,
     ) as Promise<unknown>;
   const executor = interceptors.find((own) => 'execute' in own);
-  return (
-    executor?.execute?.({ method, writes, options, collection, run }, call) ?? run(writes, options)
-  );
-}
-
-/** An upsert copies the equalities of its filter into the new row, and refuses a path that has two. */
-function withoutSeed(scope: Data): Data {
-  return { $nor: [{ $nor: [scope] }] };
+  try {
+    return await (executor?.execute?.({ method, writes, options, collection, run }, call) ??
+      run(writes, options));
+  } finally {
+    spec.settle?.(args, writes);
+  }
 }

@@ -26,7 +26,7 @@ export function addCheckpoints(schema: AnySchema): void {
     QUERIES,
     { query: true, document: false },
     unskippable(function (this: AnyQuery) {
-      interceptQuery(this);
+      if (isIntercepted(this.model)) bindQuery(this, {});
     }),
   );
   schema.pre(
@@ -68,7 +68,7 @@ export function interceptCursor(model: AnyModel): void {
   ).Query;
   const { cursor } = prototype;
   prototype.cursor = function (...args) {
-    interceptQuery(this);
+    bindToCaller(this);
     Object.assign(this, { model: withCollection(this.model, () => driverCollectionOf(this)) });
     return cursor.apply(this, args);
   };
@@ -106,10 +106,9 @@ function withCollection(model: AnyModel, collection: () => unknown): AnyModel {
   });
 }
 
-function interceptQuery(query: AnyQuery): void {
+/** A cursor runs its query, and populates, once the caller has left `withViewer`. */
+function bindToCaller(query: AnyQuery): void {
   const { model } = query;
-  if (!isIntercepted(model)) return;
-  // A cursor runs its query, and populates, once the caller has left `withViewer`.
   const viewer = ambientViewer();
   bindQuery(query, viewer ? { viewer } : {});
   if (query.getPopulatedPaths().length === 0 || bindingOfModel(model).tenant !== undefined) return;

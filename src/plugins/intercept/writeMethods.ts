@@ -7,6 +7,8 @@ interface WriteMethod {
   readonly arity: number;
   toWrites(args: unknown[], options: Data): Write[];
   toArguments(writes: readonly Write[]): unknown[];
+  /** Does to the caller's arguments what the driver would have. */
+  settle?(args: unknown[], writes: readonly Write[]): void;
 }
 
 const inserting = (document: unknown): Write => ({
@@ -41,6 +43,10 @@ export const WRITE_METHODS: Record<string, WriteMethod> = {
     arity: 1,
     toWrites: ([documents]) => (documents as unknown[]).map(inserting),
     toArguments: (writes) => [writes.map(({ document }) => document)],
+    settle([documents], writes) {
+      for (const [index, own] of (documents as Data[]).entries())
+        own._id ??= writes[index]?.document?._id;
+    },
   },
   updateOne: filtered('updateOne', 'update'),
   updateMany: filtered('updateMany', 'update'),

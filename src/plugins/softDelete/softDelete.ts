@@ -35,10 +35,16 @@ export interface SoftDeleteModel {
   onlyDeleted(): this;
 }
 
+/** What the plugin adds to a query. */
+export interface SoftDeleteQueryHelpers {
+  withDeleted(): this;
+  onlyDeleted(): this;
+}
+
 /** What the plugin adds to a document. */
 export interface SoftDeleteDocument {
-  delete(by?: unknown): Promise<this>;
-  restore(): Promise<this>;
+  delete<Doc>(this: Doc, by?: unknown): Promise<Doc>;
+  restore<Doc>(this: Doc): Promise<Doc>;
 }
 
 /** Marks rows as deleted, and leaves those out of every operation that does not ask for them. */
@@ -78,20 +84,34 @@ export function softDelete(schema: AnySchema, options: SoftDeleteOptions = {}): 
     };
   }
 
-  /** A row's validity has no bearing on deleting or restoring it. */
-  function change(doc: Document, values: Data): Promise<Document> {
+  /** Only what is being changed is validated, so an invalid row can be deleted too. */
+  async function change(doc: Document, values: Data, reachesDeleted: boolean): Promise<Document> {
     if (!modelOf(doc) || doc.isNew)
       throw badInput('', 'Only a saved top-level document can be deleted or restored.');
-    for (const path of paths) doc.$set(path, values[path]);
-    return doc.save({ validateBeforeSave: false });
+    for (const path of paths) {
+      doc.$set(path, values[path]);
+      // The row may have changed since it was read.
+      doc.markModified(path);
+    }
+    if (reachesDeleted) reaching.add(doc);
+    try {
+      return await doc.save({ validateModifiedOnly: true });
+    } finally {
+      reaching.delete(doc);
+    }
   }
 
+  const reaching = new WeakSet<Document>();
+  const restore = (doc: Document) => change(doc, { [flag]: false }, true);
   const remove = async (doc: Document, actor?: unknown) =>
-    wasDeleted(doc) ? doc : change(doc, marks(actor));
-  const restore = async (doc: Document) => change(doc, { [flag]: false });
+    dataOf(doc)[flag] === true && !doc.isModified(flag)
+      ? change(doc, { ...dataOf(doc) }, true)
+      : change(doc, marks(actor), false);
 
-  function wasDeleted(doc: Document): boolean {
-    return !doc.isNew && (dataOf(doc)[flag] === true) !== doc.isModified(flag);
+  function mayBeDeleted(doc: Document): boolean {
+    if (doc.isNew) return false;
+    const wasDeleted = (dataOf(doc)[flag] === true) !== doc.isModified(flag);
+    return wasDeleted || reaching.has(doc) || !doc.isSelected(flag);
   }
 
   addInterceptor(schema, {
@@ -106,9 +126,14 @@ export function softDelete(schema: AnySchema, options: SoftDeleteOptions = {}): 
     },
     scope: ({ deleted }) =>
       deleted === 'with' ? undefined : { [flag]: deleted === 'only' ? true : { $ne: true } },
-    // A partial unique index on `deleted: false` must see every live row.
-    rewrite(write) {
-      if (write.document) write.document[flag] ??= false;
+    async rewrite(write, { deleted }, existing) {
+      const { document, kind } = write;
+      if (deleted && kind === 'replaceOne' && document && !(flag in document)) {
+        const row = (await existing()) ?? {};
+        for (const path of paths.filter((own) => own in row)) document[path] = row[path];
+      }
+      // A partial unique index on `deleted: false` must see every live row.
+      if (document) document[flag] ??= false;
       else if (
         write.options.upsert &&
         !(flag in write.filter) &&
@@ -119,11 +144,11 @@ export function softDelete(schema: AnySchema, options: SoftDeleteOptions = {}): 
     prepare(model) {
       // Whoever holds a deleted document has asked for it.
       const prototype = model.prototype as Record<string, (...args: unknown[]) => AnyQuery>;
-      for (const name of ['updateOne', 'deleteOne']) {
+      for (const name of ['updateOne', 'replaceOne', 'deleteOne']) {
         const original = prototype[name] as (...args: unknown[]) => AnyQuery;
         prototype[name] = function (this: Document, ...args: unknown[]) {
           const query = original.apply(this, args);
-          return wasDeleted(this) ? bindQuery(query, { deleted: 'with' }) : query;
+          return mayBeDeleted(this) ? bindQuery(query, { deleted: 'with' }) : query;
         };
       }
     },
@@ -131,7 +156,7 @@ export function softDelete(schema: AnySchema, options: SoftDeleteOptions = {}): 
   schema.pre('save', function (this: Document) {
     if (!modelOf(this)) return;
     if (this.isNew && dataOf(this)[flag] === undefined) this.$set(flag, false);
-    bindDocument(this, { deleted: wasDeleted(this) ? 'with' : undefined });
+    bindDocument(this, { deleted: mayBeDeleted(this) ? 'with' : undefined });
   });
 
   schema.method({

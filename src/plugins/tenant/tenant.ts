@@ -6,7 +6,14 @@ import { badInput, ForbiddenError } from '../../policy/errors';
 import { isList, textOf, type Data } from '../../policy/values';
 import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
 import { bindingOfModel, bindModel } from '../intercept/bindModel';
-import { callOf, changesTo, narrowed, setInUpdate, unsupported } from '../intercept/calls';
+import {
+  callOf,
+  changesTo,
+  narrowed,
+  setInUpdate,
+  unsupported,
+  withoutSeed,
+} from '../intercept/calls';
 import type { Call, Index, Write } from '../intercept/Interceptor';
 import { castId, checkOptions, ensurePath, is } from '../options';
 
@@ -99,7 +106,8 @@ export function tenant(schema: AnySchema, options: TenantOptions = {}): void {
     name: 'tenant',
     keeps: [path],
     partition: { path, of: tenantOf },
-    scope: (call) => (tenantOf(call) === undefined ? undefined : { [path]: tenantOf(call) }),
+    scope: (call) =>
+      tenantOf(call) === undefined ? undefined : { [path]: exactly(tenantOf(call)) },
     rewrite: (write, call) => keepInTenant(write, path, tenantOf(call)),
     index: (index, own) => perTenant(index, own, strategy === 'collection' ? undefined : path),
     ...(strategy === 'collection' && { route }),
@@ -139,6 +147,12 @@ export function tenant(schema: AnySchema, options: TenantOptions = {}): void {
   });
 }
 
+/** Under a collation, `acme` can equal `ACME`. A pattern knows of no collation. */
+function exactly(id: unknown): Data {
+  const pattern = typeof id === 'string' && `\\A${id.replace(/[^\w\u0080-\uffff]/g, '\\$&')}\\z`;
+  return { $eq: id, ...(pattern && { $regex: pattern }) };
+}
+
 function getTenantId(this: AnyModel): unknown {
   const { tenant: id } = bindingOfModel(this);
   return id === ALL ? undefined : id;
@@ -166,7 +180,7 @@ function keepInTenant(write: Write, path: string, bound: unknown): void {
       `This write must be for one tenant. Use byTenant(id), or give the row its ${path}.`,
     );
   if (bound === undefined && named.length > 0)
-    write.filter = narrowed(write.filter, [{ [path]: { $in: [id, id] } }]);
+    write.filter = narrowed(write.filter, [withoutSeed({ [path]: exactly(id) })]);
   if (document) document[path] = id;
   // A pipeline can rebuild the whole row.
   else if (makesRow) setInUpdate(write, { [path]: id }, isList(update) ? '$set' : '$setOnInsert');

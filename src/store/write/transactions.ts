@@ -1,4 +1,4 @@
-import type { ClientSession, Connection } from 'mongoose';
+import type { ClientSession, Connection, mongo } from 'mongoose';
 
 const supported = new WeakMap<object, boolean>();
 
@@ -17,10 +17,14 @@ export async function hasTransactions(connection: Connection): Promise<boolean> 
 export async function inTransaction<T>(
   connection: Connection,
   work: (session: ClientSession) => Promise<T>,
+  writeConcern?: mongo.WriteConcernSettings,
 ): Promise<T> {
   const session = await connection.startSession();
   try {
-    return await session.withTransaction(() => work(session), { readPreference: 'primary' });
+    return await session.withTransaction(() => work(session), {
+      readPreference: 'primary',
+      ...(writeConcern && { writeConcern }),
+    });
   } finally {
     await session.endSession();
   }
