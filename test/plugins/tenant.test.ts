@@ -316,3 +316,20 @@ test("a subscription's generator and a list of queries have the request's tenant
   });
   expect((await withViewer(b, () => events.next())).value).toEqual({ data: { counts: [1] } });
 });
+
+test('a read and an upsert use the index of the tenant', async () => {
+  const Note = notes({}, { text: { type: String, unique: true } });
+  await Note.init();
+  await Note.allTenants().insertMany(
+    Array.from({ length: 50 }, (_, n) => ({ tenantId: `t${n}`, text: 'x' })),
+  );
+  const Bound = Note.byTenant('t7');
+  const { commands } = await db.watch(async () => {
+    await Bound.find({ text: 'x' });
+    await Bound.updateOne({ text: 'x' }, { text: 'x' }, { upsert: true });
+  });
+  for (const filter of [commands[0].filter, commands[1].updates[0].q]) {
+    const { executionStats } = await Note.collection.find(filter).explain('executionStats');
+    expect(executionStats.totalDocsExamined).toBe(1);
+  }
+});
