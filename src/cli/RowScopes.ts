@@ -5,7 +5,7 @@ import {
   type GraphQLField,
   type GraphQLSchema,
 } from 'graphql';
-import type { FieldMap } from '../fields/FieldMap';
+import { baseOf, type FieldMap } from '../fields/FieldMap';
 import { camelCase } from '../fields/publicNames';
 import { rowGuard } from '../fields/rowScope';
 import { bindingOf } from '../graphql/directive/binding';
@@ -72,8 +72,4 @@ export class RowScopes {
       ? field.resolve === binding.resolve?.guarded
       : this.ofOperation(field) !== undefined;
   }
-}
-
-function baseOf(top: FieldMap): FieldMap {
-  return top.family?.base ?? top;
 }

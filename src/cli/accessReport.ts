@@ -1,4 +1,4 @@
-import { isEnumType, isInputObjectType, isObjectType, type GraphQLSchema } from 'graphql';
+import { isObjectType, type GraphQLSchema } from 'graphql';
 import {
   joinPath,
   subdocumentsOf,
@@ -18,6 +18,7 @@ import {
 import { wordsOf } from '../fields/publicNames';
 import { rowGuard } from '../fields/rowScope';
 import { bindingOf, exposed } from '../graphql/directive/binding';
+import { inputMembersOf } from '../graphql/directive/InputGuards';
 import { readRules, type Inventory } from '../graphql/directive/readRules';
 import { ownerOf } from '../graphql/directive/SchemaRules';
 import { objectTypesOf } from '../graphql/directive/schemaSettings';
@@ -92,8 +93,7 @@ function inputsOf(schema: GraphQLSchema): string[] {
         field.args.map(({ name }) => `${type.name}.${field.name}(${name}:)`),
       );
     }
-    const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
-    return (isEnumType(type) ? type.getValues() : fields).map(({ name }) => `${type.name}.${name}`);
+    return inputMembersOf(type).map(({ name }) => `${type.name}.${name}`);
   });
 }
 

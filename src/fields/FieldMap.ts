@@ -213,6 +213,11 @@ export function subdocumentsOf(type: ValueType): FieldMap[] {
   return inner.kind === 'subdocument' ? [inner.map] : [];
 }
 
+/** The base of a subtype. Any other map is its own. */
+export function baseOf(map: FieldMap): FieldMap {
+  return map.family?.base ?? map;
+}
+
 /** The maps that a row read through `map` can turn out to have. */
 export function variantsOf(map: FieldMap): readonly FieldMap[] {
   return map.family?.base === map ? [map, ...map.family.subtypes] : [map];
@@ -262,4 +267,9 @@ export function isUnder(inner: Named, object: Named): boolean {
 export function bareScalarOf({ type, needsDocument }: Field): ScalarName | undefined {
   const isBare = type.kind === 'scalar' && !type.custom && !type.ref && !type.enumerator;
   return isBare && !needsDocument ? type.name : undefined;
+}
+
+/** MongoDB refuses a projection that has both a path and its parent. */
+export function outermost(paths: Set<string>): string[] {
+  return [...paths].filter((path) => !ancestorsOf(path).some((parent) => paths.has(parent)));
 }

@@ -1,6 +1,7 @@
 import type { Document } from 'mongoose';
 import { compareValues } from '../policy/compareValues';
 import { badInput } from '../policy/errors';
+import type { Data } from '../policy/values';
 import { compileLoneSchema, compileModel } from './compileFieldMap';
 import { unbound } from './extensions';
 import type { AnyModel, FieldMap } from './FieldMap';
@@ -40,7 +41,12 @@ export function subtypeFor(map: FieldMap, value: unknown): FieldMap | undefined 
   );
 }
 
-function baseModelOf(model: AnyModel): AnyModel {
+/** The subtype that a row's stored data names, else the map itself. */
+export function concreteMap(map: FieldMap, row: Data): FieldMap {
+  return (map.family && subtypeFor(map, row[map.family.key])) ?? map;
+}
+
+export function baseModelOf(model: AnyModel): AnyModel {
   if (model.baseModelName === undefined) return model;
   // The subtype's prototype chain leads to its base even after the name was given to another model.
   let prototype = Object.getPrototypeOf(model.prototype) as { constructor: unknown } | null;

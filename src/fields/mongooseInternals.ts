@@ -132,11 +132,9 @@ export function hasOwnInitHooks(schema: AnySchema): boolean {
   return hooksOf(schema, 'init').some((hook) => !MONGOOSE_INIT_HOOKS.includes(hook.name));
 }
 
-/** Whether a query has hooks besides our own, which neither change its filter nor read its rows. */
+/** Whether a query has a hook that may change its filter or read its rows. A plugin's counts too. */
 export function hasMiddleware(schema: AnySchema, name: string): boolean {
-  return hooksOf(schema, name).some(
-    (hook) => !['recordOrigin', 'checkIntercepted'].includes(hook.name),
-  );
+  return hooksOf(schema, name).some((hook) => hook.name !== 'recordOrigin');
 }
 
 /** Each alias and its path. `schema.alias()` leaves no trace in the path's options. */

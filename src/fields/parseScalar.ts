@@ -1,5 +1,13 @@
 import { types } from 'node:util';
-import { bsonTypeOf, bytesOf, isList, isObject, isPlainObject, textOf } from '../policy/values';
+import {
+  bsonTypeOf,
+  bytesOf,
+  DECIMAL,
+  isList,
+  isObject,
+  isPlainObject,
+  textOf,
+} from '../policy/values';
 import type { ScalarName } from './FieldMap';
 
 /** Says why a value is refused, as the end of a sentence that starts with the field's name. */
@@ -7,7 +15,6 @@ export class Refusal extends Error {}
 
 export const MAX_NESTING = 100;
 
-const DECIMAL = /^[+-]?(\d+(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i;
 const ISO_DATE =
   /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[+-]\d\d:?\d\d)?)?$/;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;

@@ -1,5 +1,5 @@
 import type { GraphQLResolveInfo } from 'graphql';
-import type { FieldMap } from '../fields/FieldMap';
+import { baseOf, type FieldMap } from '../fields/FieldMap';
 import { isDocument } from '../fields/mongooseInternals';
 import { Row } from '../json/Row';
 import { rowOfDocument } from '../json/subdocumentRow';
@@ -114,5 +114,5 @@ export class Request {
 }
 
 function isOfFamily(a: FieldMap, b: FieldMap): boolean {
-  return (a.family?.base ?? a).model === (b.family?.base ?? b).model;
+  return baseOf(a).model === baseOf(b).model;
 }

@@ -1,4 +1,4 @@
-import { mapsWithin, variantsOf, type AnyModel, type FieldMap } from '../fields/FieldMap';
+import { baseOf, mapsWithin, variantsOf, type AnyModel, type FieldMap } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { isGraphQLName } from '../fields/publicNames';
 import { assertNoProblems, DefinitionError } from '../policy/errors';
@@ -22,7 +22,7 @@ export function serveModels(
 ): ServedModel[] {
   const maps = compileAll(models);
   const earlier = [...registry.onServe];
-  const bases = [...new Set(maps.map((map) => map.family?.base ?? map))].filter(
+  const bases = [...new Set(maps.map((map) => baseOf(map)))].filter(
     ({ model }) => !registry.modelTypes.has(model as AnyModel),
   );
   for (const model of models) registry.served.add(model);
@@ -41,7 +41,7 @@ export function serveModels(
 
   return maps.map((map) => {
     const typeName = nameOf(map);
-    const base = map.family?.base ?? map;
+    const base = baseOf(map);
     const enumPrefix = (path: string) => (base.byStoredPath.has(path) ? nameOf(base) : typeName);
     const filters = new FilterTypes(registry, map, enumPrefix);
     return {
@@ -65,7 +65,7 @@ function compileAll(models: readonly AnyModel[]): FieldMap[] {
   const maps = models.flatMap((model) => {
     try {
       const map = fieldMapOf(model);
-      problems.push(...problemsForGraphQL(map.family?.base ?? map));
+      problems.push(...problemsForGraphQL(baseOf(map)));
       return [map];
     } catch (error) {
       if (!(error instanceof DefinitionError)) throw error;

@@ -1,4 +1,5 @@
 import {
+  baseOf,
   isUnder,
   variantsOf,
   type AnyModel,
@@ -63,7 +64,7 @@ export class Overrides {
       if (!names)
         problems.push({ path: option, message: `${option} takes a name or a list of names.` });
       for (const name of names ?? []) {
-        const problem = new NameCheck(option, map.model).inMap(map.family?.base ?? map, name);
+        const problem = new NameCheck(option, map.model).inMap(baseOf(map), name);
         if (problem)
           problems.push({
             path: name,

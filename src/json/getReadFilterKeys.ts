@@ -1,7 +1,7 @@
 import {
-  ancestorsOf,
   joinPath,
   mapsWithin,
+  outermost,
   variantsOf,
   type AnyModel,
   type Field,
@@ -28,8 +28,5 @@ export function getReadFilterKeys(this: AnyModel, role?: string): Record<string,
       });
 
   const paths = new Set(['_id', ...pathsOf(fieldMapOf(this), [])]);
-  const outermost = [...paths].filter(
-    (path) => !ancestorsOf(path).some((parent) => paths.has(parent)),
-  );
-  return Object.fromEntries(outermost.map((path) => [path, 1]));
+  return Object.fromEntries(outermost(paths).map((path) => [path, 1]));
 }

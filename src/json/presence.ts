@@ -1,4 +1,4 @@
-import { variantsOf, type Field, type FieldMap } from '../fields/FieldMap';
+import { baseOf, variantsOf, type Field, type FieldMap } from '../fields/FieldMap';
 import { isDocument } from '../fields/mongooseInternals';
 import { storedValue } from '../fields/storedPaths';
 import type { Row } from './Row';
@@ -31,7 +31,7 @@ function* iterateFields(maps: Set<FieldMap>) {
  * A default does not count, since it appears as soon as anything is stored, hidden or not.
  */
 export function isEvident(row: Row, isShown: (field: Field) => boolean): boolean {
-  if (!mayConceal(row.map.family?.base ?? row.map) || row.place?.field.default) return true;
+  if (!mayConceal(baseOf(row.map)) || row.place?.field.default) return true;
   const doc = isDocument(row.source) && !row.source.isNew ? row.source : undefined;
   const isStored = (field: Field) =>
     storedValue(row.data, field) !== undefined && !doc?.$isDefault(field.storedPath);

@@ -1,3 +1,4 @@
+import { DECIMAL } from './values';
 /** The named levels. Any other finite number is a level too. */
 export const levels = Object.freeze({
   NONE: 0,
@@ -12,8 +13,6 @@ export type LevelName = keyof typeof levels;
 
 /** A number, a numeric string or a level name in any case. */
 export type Level = number | LevelName | (string & {});
-
-const DECIMAL = /^[+-]?(\d+(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i;
 
 /** Gives `undefined` for what is not a level. */
 export function parseLevel(value: unknown): number | undefined {

@@ -38,3 +38,10 @@ export function bytesOf(value: unknown): Buffer | undefined {
 export function textOf(value: unknown): string {
   return (value as { toString(): string }).toString();
 }
+
+export const DECIMAL = /^[+-]?(\d+(\.\d+)?|\.\d+)(e[+-]?\d+)?$/i;
+
+/** The value at a dotted path, which may hold list indexes. */
+export function valueAtPath(root: unknown, path: string): unknown {
+  return path.split('.').reduce((own, key) => (isObject(own) ? own[key] : undefined), root);
+}

@@ -4,6 +4,7 @@ import {
   isWithin,
   joinPath,
   mapsWithin,
+  outermost,
   subdocumentsOf,
   variantsOf,
   type Field,
@@ -132,11 +133,6 @@ function needsOf(
   return {
     projection: (extra) => (extra ? project([...needed, ...extra]) : (plain ??= project(needed))),
   };
-}
-
-/** MongoDB refuses a projection that has both a path and its parent. */
-function outermost(paths: Set<string>): string[] {
-  return [...paths].filter((path) => !ancestorsOf(path).some((parent) => paths.has(parent)));
 }
 
 function flags(paths: string[], flag: 0 | 1): Record<string, 0 | 1> {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { AnyModel, ScalarName } from '../fields/FieldMap';
 import { bracketOf, type Bracket } from '../policy/compareValues';
 import { badInput } from '../policy/errors';
-import { isList, isObject } from '../policy/values';
+import { isList, isObject, valueAtPath } from '../policy/values';
 import type { SortTerm } from './order';
 
 const CHECK_BYTES = 6;
@@ -41,12 +41,7 @@ export class Cursors {
   }
 
   encode(row: object): string {
-    const values = this.terms.map(
-      ({ key }) =>
-        key.storedPath
-          .split('.')
-          .reduce<unknown>((value, name) => (isObject(value) ? value[name] : null), row) ?? null,
-    );
+    const values = this.terms.map(({ key }) => valueAtPath(row, key.storedPath) ?? null);
     // A populate hook may have put the row in place of its id.
     const stored = values.map((value) =>
       isObject(value) && !bracketOf(value) ? value._id : value,

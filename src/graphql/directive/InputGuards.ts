@@ -28,6 +28,14 @@ export interface GuardedInput {
 /** The guarded arguments, input fields and enum values that a field in a query uses. */
 export type UsedInputs = (node: FieldNode, variables: Data) => GuardedInput[];
 
+/** An input type's fields or an enum's values. Any other type has none. */
+export function inputMembersOf(
+  type: GraphQLNamedType,
+): readonly (GraphQLInputField | GraphQLEnumValue)[] {
+  if (isEnumType(type)) return type.getValues();
+  return isInputObjectType(type) ? Object.values(type.getFields()) : [];
+}
+
 /** The rules on a schema's inputs. */
 export class InputGuards {
   /** Input and enum types that have a rule, in themselves or at any depth. */
@@ -40,8 +48,7 @@ export class InputGuards {
     const users = new Map<GraphQLNamedType, GraphQLNamedType[]>();
     for (const type of Object.values(schema.getTypeMap())) {
       const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
-      const members = isEnumType(type) ? type.getValues() : fields;
-      if (members.some((member) => guards.has(member))) this.guardedTypes.add(type);
+      if (inputMembersOf(type).some((member) => guards.has(member))) this.guardedTypes.add(type);
       for (const inner of fields.map((field) => getNamedType(field.type))) {
         if (!users.get(inner)?.push(type)) users.set(inner, [type]);
       }
@@ -92,7 +99,7 @@ export class InputGuards {
     for (const type of types) {
       if (!this.guardedTypes.has(type)) continue;
       const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
-      for (const member of isEnumType(type) ? type.getValues() : fields)
+      for (const member of inputMembersOf(type))
         found.push(...[this.guards.get(member) ?? []].flat());
       for (const inner of fields) types.add(getNamedType(inner.type));
     }

@@ -1,6 +1,4 @@
 import {
-  isEnumType,
-  isInputObjectType,
   isInterfaceType,
   isIntrospectionType,
   isObjectType,
@@ -18,7 +16,7 @@ import { untypedPaths } from '../../policy/untypedPaths';
 import type { Settings } from '../settings';
 import { bindingOf, bindingOfValue, type Binding, type Exposed, type Owner } from './binding';
 import { directivesOn, parseDirectives, textOfGate, type Directable } from './directives';
-import { InputGuards, type GuardedInput, type Input } from './InputGuards';
+import { InputGuards, inputMembersOf, type GuardedInput, type Input } from './InputGuards';
 
 type AnyField = GraphQLField<unknown, unknown>;
 
@@ -43,8 +41,7 @@ export class SchemaRules {
       if (isInterfaceType(type) && schema.getPossibleTypes(type).length === 0) {
         for (const field of Object.values(type.getFields())) this.ofField(type, field, undefined);
       }
-      const members = isInputObjectType(type) ? Object.values(type.getFields()) : [];
-      for (const member of isEnumType(type) ? type.getValues() : members) {
+      for (const member of inputMembersOf(type)) {
         const name = `${type.name}.${member.name}`;
         // An input belongs to no row, whichever field it is passed to.
         const binding = bindingOf(member) ?? bindingOfValue(type, member.name);

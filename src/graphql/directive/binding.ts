@@ -1,5 +1,5 @@
 import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql';
-import type { Field, FieldMap, Group } from '../../fields/FieldMap';
+import { baseOf, type Field, type FieldMap, type Group } from '../../fields/FieldMap';
 import type { Guard } from '../../policy/guard';
 import type { Settings } from '../settings';
 import type { UsedInputs } from './InputGuards';
@@ -27,7 +27,7 @@ export interface Exposed {
 }
 
 export function exposed(map: FieldMap, storedPath: string): Exposed {
-  return { schema: (map.family?.base ?? map).schema, storedPath };
+  return { schema: baseOf(map).schema, storedPath };
 }
 
 /** What we know about a field, an argument, an input field or an enum value. */

@@ -17,6 +17,7 @@ import {
 } from 'graphql';
 import { isOpenAt, type Guard } from '../../policy/guard';
 import { bindingOf } from './binding';
+import { inputMembersOf } from './InputGuards';
 
 type Composite = GraphQLObjectType | GraphQLInterfaceType;
 
@@ -114,8 +115,7 @@ export function hiddenNames(
     size = hidden.size;
     for (const type of types) {
       if (isObjectType(type) || isInterfaceType(type)) pruneFields(type);
-      const fields = isInputObjectType(type) ? Object.values(type.getFields()) : [];
-      for (const member of isEnumType(type) ? type.getValues() : fields) {
+      for (const member of inputMembersOf(type)) {
         const name = `${type.name}.${member.name}`;
         if (isDenied(name, member) || ('type' in member && isGone(member.type))) hidden.add(name);
       }

@@ -1,7 +1,6 @@
 import type { Document } from 'mongoose';
 import { capabilityOf } from '../../fields/extensions';
 import type { AnyModel } from '../../fields/FieldMap';
-import { fieldMapOf } from '../../fields/fieldMapOf';
 import { rowGuard } from '../../fields/rowScope';
 import { Row } from '../../json/Row';
 import { Serializer } from '../../json/Serializer';
@@ -161,7 +160,7 @@ function byId(
 function patchOf({ registry }: ServedModel, record: unknown): Patch {
   return {
     record: record as Data,
-    isRelation: (target: AnyModel) => registry.isServed(target, fieldMapOf),
+    isRelation: (target: AnyModel) => registry.isServed(target),
   };
 }
 

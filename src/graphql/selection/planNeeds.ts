@@ -1,5 +1,6 @@
 import type { FieldNode, GraphQLResolveInfo } from 'graphql';
 import {
+  baseOf,
   innermost,
   joinPath,
   variantsOf,
@@ -32,7 +33,7 @@ export function planNeeds(
   const { access } = request;
   const needs = new NeedsBuilder(map, access);
   const visited = new Map<Selection, Set<string>>();
-  const modelOf = (own: FieldMap) => (own.family?.base ?? own).model;
+  const modelOf = (own: FieldMap) => baseOf(own).model;
 
   function visit(selection: Selection, scopes: Scopes): void {
     const prefixes = visited.get(selection) ?? new Set();

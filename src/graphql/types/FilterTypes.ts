@@ -1,5 +1,11 @@
 import type { InputTypeComposer, InputTypeComposerFieldConfigMapDefinition } from 'graphql-compose';
-import { commonOf, type FieldMap, type Group, type ScalarType } from '../../fields/FieldMap';
+import {
+  baseOf,
+  commonOf,
+  type FieldMap,
+  type Group,
+  type ScalarType,
+} from '../../fields/FieldMap';
 import { isGraphQLName } from '../../fields/publicNames';
 import type { Guard } from '../../policy/guard';
 import { operatorsOf } from '../../store/operators';
@@ -52,7 +58,7 @@ export class FilterTypes {
       fields: {},
     });
     registry.derived(type);
-    if (isRoot && !map.model && isRecursive(map.family?.base ?? map)) this.recursive.set(map, type);
+    if (isRoot && !map.model && isRecursive(baseOf(map))) this.recursive.set(map, type);
 
     for (const [key, member] of group.members) {
       if (!isGraphQLName(key)) continue;

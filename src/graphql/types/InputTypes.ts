@@ -18,7 +18,7 @@ import { isGraphQLName } from '../../fields/publicNames';
 import { SUBTYPE_INPUT } from '../../json/write/Planner';
 import { isClosedToAll, type Guard } from '../../policy/guard';
 import { bind, exposed, type Exposed } from '../directive/binding';
-import { enumType, enumValuesOf } from './leafTypes';
+import { enumType, enumValuesOf, inLists } from './leafTypes';
 import { pascalCase, type Registry } from './Registry';
 import { isRecursive } from './shapes';
 
@@ -209,9 +209,4 @@ export class InputTypes {
 /** Whether only lists, and no map, lie between a field and its innermost type. */
 function isInLists(type: ValueType): boolean {
   return type.kind === 'list' ? isInLists(type.element) : type.kind !== 'map';
-}
-
-function inLists(type: ValueType, inner: string, mark: string): string {
-  if (type.kind !== 'list') return inner;
-  return `[${inLists(type.element, inner, mark)}${type.element.kind === 'list' ? '' : mark}]`;
 }

@@ -19,7 +19,7 @@ import { withGraphQLErrors } from '../errors';
 import { Request } from '../Request';
 import type { Settings } from '../settings';
 import { subdocumentResolver, valueResolver, type FieldSite } from './fieldResolvers';
-import { holdsSubdocuments, leafType, withoutEnum } from './leafTypes';
+import { holdsSubdocuments, inLists, leafType, withoutEnum } from './leafTypes';
 import { pascalCase, type Registry } from './Registry';
 import { relationField, targetOfType, type FieldDraft } from './relationFields';
 import { isOffered, isRecursive, isSameMember, isSameType, type Member } from './shapes';
@@ -352,11 +352,6 @@ function isAlwaysThere({ shape, member }: Use): boolean {
       member.type.kind === 'scalar' &&
       !shape.scopes.some(({ map }) => map.family))
   );
-}
-
-function inLists(type: ValueType, inner: string): string {
-  if (type.kind !== 'list') return inner;
-  return `[${inLists(type.element, inner)}${type.element.kind === 'list' ? '' : '!'}]`;
 }
 
 function describe({ scopes, group }: Shape, member: Member = group): string {

@@ -1,6 +1,7 @@
 import { buildSchema, type GraphQLDirective } from 'graphql';
 import type { SchemaComposer } from 'graphql-compose';
-import type { AnyModel, FieldMap, ScalarName } from '../../fields/FieldMap';
+import type { AnyModel, ScalarName } from '../../fields/FieldMap';
+import { fieldMapOf } from '../../fields/fieldMapOf';
 import { capitalize, isGraphQLName, wordsOf } from '../../fields/publicNames';
 import { assertNoProblems } from '../../policy/errors';
 import { dtoLevelTypeDefs } from '../directive/typeDefs';
@@ -44,12 +45,12 @@ export class Registry {
     assertNoProblems(problems);
   }
 
-  isServed(model: AnyModel | undefined, map: (model: AnyModel) => FieldMap): model is AnyModel {
+  isServed(model: AnyModel | undefined): model is AnyModel {
     if (!model) return false;
     return (
       this.served.has(model) ||
       (model.baseModelName !== undefined &&
-        this.served.has(map(model).family?.base.model as AnyModel))
+        this.served.has(fieldMapOf(model).family?.base.model as AnyModel))
     );
   }
 

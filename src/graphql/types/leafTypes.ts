@@ -66,3 +66,9 @@ export function withoutEnum(type: ValueType): ValueType {
   if (type.kind === 'list') return { ...type, element: withoutEnum(type.element) };
   return type.kind === 'scalar' ? { ...type, enum: undefined } : type;
 }
+
+/** `inner` in the type's lists, in SDL. `mark` follows the innermost elements. */
+export function inLists(type: ValueType, inner: string, mark = '!'): string {
+  if (type.kind !== 'list') return inner;
+  return `[${inLists(type.element, inner, mark)}${type.element.kind === 'list' ? '' : mark}]`;
+}

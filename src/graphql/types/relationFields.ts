@@ -1,12 +1,13 @@
 import {
   innermost,
+  variantsOf,
   type AnyModel,
   type FieldMap,
   type ReverseType,
   type Target,
   type ValueType,
 } from '../../fields/FieldMap';
-import { fieldMapOf, subtypeFor } from '../../fields/fieldMapOf';
+import { concreteMap, fieldMapOf } from '../../fields/fieldMapOf';
 import { dataOf, isDocument, modelOf } from '../../fields/mongooseInternals';
 import { originOf } from '../../fields/origins';
 import { candidatesOf, findRefPath, idGuardOf, joinGuardOf } from '../../fields/relations';
@@ -57,7 +58,7 @@ export function relationField(
       : found
         ? candidatesOf(found.field, owner.top.model)
         : [];
-  const served = named.filter((model) => registry.isServed(model, fieldMapOf));
+  const served = named.filter((model) => registry.isServed(model));
   if (field.type.kind === 'reverse') return reverseField(registry, site, field.type, served[0]);
 
   const inLists = (type: ValueType, inner: string, mark: string): string =>
@@ -135,9 +136,7 @@ function unionOf(registry: Registry, name: string, models: readonly AnyModel[]):
   );
   const objectName = (map: FieldMap) =>
     typeNameOf(registry, map.model as AnyModel) + (map.family?.base === map ? 'Base' : '');
-  const maps = models
-    .map(fieldMapOf)
-    .flatMap((map) => (map.family?.base === map ? [map, ...map.family.subtypes] : [map]));
+  const maps = models.map(fieldMapOf).flatMap(variantsOf);
   union.setTypes(
     [...new Set(maps.map(objectName))].map((own) => () => registry.composer.getOTC(own)),
   );
@@ -145,7 +144,7 @@ function unionOf(registry: Registry, name: string, models: readonly AnyModel[]):
     const model = isDocument(source) ? modelOf(source) : originOf(source)?.model;
     if (!model) return undefined;
     const map = fieldMapOf(model);
-    return objectName((map.family && subtypeFor(map, dataOf(source)[map.family.key])) ?? map);
+    return objectName(concreteMap(map, dataOf(source)));
   });
   return union.getTypeName();
 }

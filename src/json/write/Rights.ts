@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import {
+  baseOf,
   subdocumentsOf,
   variantsOf,
   type AnyModel,
@@ -145,7 +146,7 @@ export class Rights {
           return (
             (keepHidden && !this.allows(member.read)) ||
             this.isProtected(member, own) ||
-            this.couldProtect(member.type, own, keepHidden, [...above, map.family?.base ?? map])
+            this.couldProtect(member.type, own, keepHidden, [...above, baseOf(map)])
           );
         }),
       );

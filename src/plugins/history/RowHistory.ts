@@ -1,7 +1,7 @@
 import type { Model, mongo } from 'mongoose';
 import { capabilityOf } from '../../fields/extensions';
-import { commonOf, type AnyModel, type FieldMap } from '../../fields/FieldMap';
-import { fieldMapOf } from '../../fields/fieldMapOf';
+import { baseOf, commonOf, type AnyModel, type FieldMap } from '../../fields/FieldMap';
+import { concreteMap, fieldMapOf } from '../../fields/fieldMapOf';
 import { rememberOrigin } from '../../fields/origins';
 import { allOf, anyOf, rowScope, toFilter, type Rows } from '../../fields/rowScope';
 import { tryCast, wireScalar } from '../../fields/scalars';
@@ -18,8 +18,6 @@ import { bindingOfModel } from '../intercept/bindModel';
 import { callOf, tenantOfCall } from '../intercept/calls';
 import { collectionNamed } from '../intercept/collections';
 import {
-  baseMapOf,
-  concreteMap,
   FORMAT,
   historyCollectionName,
   snapshotOf,
@@ -52,7 +50,7 @@ export function logOf(
   const tenant = tenantOfCall(call);
   return {
     log: collectionNamed(model, historyCollectionName(options, call)),
-    filter: { model: baseMapOf(model).label, ...(tenant !== undefined && { tenant }) },
+    filter: { model: baseOf(fieldMapOf(model)).label, ...(tenant !== undefined && { tenant }) },
   };
 }
 
@@ -187,7 +185,7 @@ export class RowHistory {
   }
 
   private rowOf({ subtype }: StoredEntry, data: Data): Row {
-    const base = this.map.family?.base ?? this.map;
+    const base = baseOf(this.map);
     const own = base.family ? { [base.family.key]: subtype ?? null, ...data } : data;
     return Row.past(concreteMap(base, own), own, this.access, this.subject);
   }

@@ -1,17 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import type { mongo } from 'mongoose';
-import { capabilityOf, unbound } from '../../fields/extensions';
+import { capabilityOf } from '../../fields/extensions';
 import {
+  baseOf,
   subdocumentsOf,
+  variantsOf,
   type AnyModel,
   type Field,
   type FieldMap,
   type ValueType,
 } from '../../fields/FieldMap';
-import { fieldMapOf, subtypeFor } from '../../fields/fieldMapOf';
+import { concreteMap, fieldMapOf } from '../../fields/fieldMapOf';
 import { findNamed } from '../../fields/findNamed';
 import { setStored, storedValue } from '../../fields/storedPaths';
+import { isContent } from '../../json/write/Rights';
 import { assertNoProblems, quote } from '../../policy/errors';
 import { isClosedToAll } from '../../policy/guard';
 import { bytesOf, isList, isPlainObject, type Data } from '../../policy/values';
@@ -42,17 +45,8 @@ export interface StoredEntry {
   docGzip?: unknown;
 }
 
-export function baseMapOf(model: AnyModel): FieldMap {
-  const map = fieldMapOf(unbound(model));
-  return map.family?.base ?? map;
-}
-
 export function historyCollectionName({ singleCollection }: HistoryOptions, call: Call): string {
   return routed(singleCollection ? 'histories' : `${call.model.collection.name}_history`, call);
-}
-
-export function concreteMap(map: FieldMap, row: Data): FieldMap {
-  return (map.family && subtypeFor(map, row[map.family.key])) ?? map;
 }
 
 /** Gives a function that makes the entry for one row's change, or none if nothing tracked changed. */
@@ -60,7 +54,7 @@ export function entryMaker(
   options: HistoryOptions,
   call: Call,
 ): (before?: Data, after?: Data) => StoredEntry | undefined {
-  const base = baseMapOf(call.model);
+  const base = baseOf(fieldMapOf(call.model));
   const { BSON } = call.model.base.mongo;
   const isTracked = selector(base, 'trackedFields', options.trackedFields);
   const isContext = options.contextFields && selector(base, 'contextFields', options.contextFields);
@@ -72,9 +66,7 @@ export function entryMaker(
     const map = concreteMap(base, row);
     const oldMap = before ? concreteMap(base, before) : map;
     // Bookkeeping changes with every write, and would show that something hidden had.
-    const fields = map.fields.filter(
-      (field) => !field.isVirtual && field.write.when !== 'never' && field.storedPath !== '_id',
-    );
+    const fields = map.fields.filter(isContent);
     const changes = fields.filter(isTracked).flatMap((field) => {
       const [old, now] = [before, after].map((own) => own && storedValue(own, field));
       if (isDeepStrictEqual(old, now)) return [];
@@ -128,7 +120,7 @@ function selector(
   names: readonly string[] | undefined,
 ): (field: Field) => boolean {
   if (!names) return () => true;
-  const maps = [base, ...(base.family?.subtypes ?? [])];
+  const maps = variantsOf(base);
   const pathsFor = (name: string) =>
     maps.flatMap(({ fields, nestedObjects }) => {
       const found = findNamed(name, fields, nestedObjects);
@@ -166,8 +158,7 @@ function storableRow(
 }
 
 function storable(type: ValueType, value: unknown): unknown {
-  const [first] = subdocumentsOf(type);
-  if (!first) return value;
+  if (subdocumentsOf(type).length === 0) return value;
   if (isList(value))
     return value.map((inner) => storable(type.kind === 'list' ? type.element : type, inner));
   if (!isPlainObject(value)) return value;

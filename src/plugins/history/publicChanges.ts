@@ -42,25 +42,20 @@ export function publicChanges(
     const path = joinPath(prefix, field.publicPath);
     const { type } = field;
     const inner = type.kind === 'list' ? type.element : type;
-    if (inner.kind !== 'subdocument' || type.get)
-      return valueChange(
+    const asWhole = () =>
+      valueChange(
         path,
         type,
         comparison.serializer.field(old, oldField),
         comparison.serializer.field(now, field),
       );
+    if (inner.kind !== 'subdocument' || type.get) return asWhole();
 
     const [before, after] = [
       childrenOf(old, field, inner.map, comparison),
       childrenOf(now, field, inner.map, comparison),
     ];
-    if (!before || !after)
-      return valueChange(
-        path,
-        type,
-        comparison.serializer.field(old, oldField),
-        comparison.serializer.field(now, field),
-      );
+    if (!before || !after) return asWhole();
     const changes = [...new Set([...before.keys(), ...after.keys()])].flatMap((key) => {
       const [one, other] = [before.get(key), after.get(key)];
       if (one && other) return publicChanges(one, other, comparison, joinPath(path, key));

@@ -1,5 +1,6 @@
 import type { Collection, Connection, mongo } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
+import { baseModelOf } from '../../fields/fieldMapOf';
 import { BoundedCache } from '../../policy/BoundedCache';
 import type { Data } from '../../policy/values';
 
@@ -53,7 +54,7 @@ function buildsIndexes({ schema, db, base }: AnyModel): boolean {
 
 /** Those of the base and of every subtype, which share the collection. */
 function indexesOf(model: AnyModel): mongo.IndexDescription[] {
-  const base: AnyModel = model.baseModelName ? model.db.model(model.baseModelName) : model;
+  const base = baseModelOf(model);
   const all = [base, ...Object.values(base.discriminators ?? {})].flatMap(({ schema }) =>
     (schema as AnyModel['schema'] & { indexes(): [object, object][] }).indexes(),
   ) as [object, object][];

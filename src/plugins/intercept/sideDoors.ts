@@ -2,6 +2,7 @@
 import type { Aggregate, Connection, Document, Query } from 'mongoose';
 import { unbound, UNBOUND } from '../../fields/extensions';
 import type { AnyModel, AnySchema } from '../../fields/FieldMap';
+import { baseModelOf } from '../../fields/fieldMapOf';
 import {
   driverCollectionOf,
   isDocument,
@@ -121,7 +122,7 @@ function isIntercepted(model: AnyModel): boolean {
   const root = unbound(model);
   const count = (own: AnyModel) => interceptorsOf(own).filter(hasSay).length;
   if (count(root) === 0) return false;
-  const base: AnyModel = root.baseModelName ? root.db.model(root.baseModelName) : root;
+  const base = baseModelOf(root);
   if (bindingOf(driverCollectionOf(model)) && count(base) === count(root)) return true;
   throw new DefinitionError([
     `${model.modelName}: apply its plugins to the base model's own schema, not through add() or to a subtype.`,

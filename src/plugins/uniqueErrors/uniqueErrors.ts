@@ -2,7 +2,7 @@ import type { Document, Query } from 'mongoose';
 import { keptPaths } from '../../fields/extensions';
 import type { AnyModel, AnySchema } from '../../fields/FieldMap';
 import { isDocument, modelOf } from '../../fields/mongooseInternals';
-import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
+import { isList, isObject, isPlainObject, valueAtPath, type Data } from '../../policy/values';
 import { duplicateKeyError } from '../../store/write/duplicateKeys';
 import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
 import type { Index } from '../intercept/Interceptor';
@@ -142,13 +142,7 @@ function valueAt(writer: Writer, { op, keyValue, collation }: Data, path: string
   ];
   const written = sources
     .filter(isPlainObject)
-    .map(
-      (source) =>
-        source[path] ??
-        path
-          .split('.')
-          .reduce<unknown>((own, key) => (isObject(own) ? own[key] : undefined), source),
-    );
+    .map((source) => source[path] ?? valueAtPath(source, path));
   const reported = isObject(keyValue) && !collation ? keyValue[path] : undefined;
   return (
     reported ??

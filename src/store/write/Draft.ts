@@ -17,7 +17,7 @@ import { assertRulesHold, planWrite, type Plan } from '../../json/write/planWrit
 import type { IsOutOfSight } from '../../json/write/Rights';
 import { ForbiddenError, type FieldProblem } from '../../policy/errors';
 import { pathsOf } from '../../policy/rowFilter';
-import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
+import { isList, isPlainObject, valueAtPath, type Data } from '../../policy/values';
 import type { Store } from '../Store';
 import { addedLinks, linksOf, type Link } from './links';
 import { ignoreUntouched, isValidationError, problemsOf } from './validation';
@@ -147,9 +147,7 @@ export function loadedFrom(store: Store, stored: Data): Loaded {
   // Mongoose drops a value that fails its cast, and a list that is written whole would lose it.
   for (const { row: holder, field } of placesIn(row)) {
     if (!holder.place || storedValue(holder.data, field) !== undefined) continue;
-    const raw = storedPathOf(holder, field)
-      .split('.')
-      .reduce<unknown>((own, key) => (isObject(own) ? own[key] : undefined), stored);
+    const raw = valueAtPath(stored, storedPathOf(holder, field));
     if (raw !== undefined) setStored(holder.data, field, raw);
   }
   return { doc, stored, links: linksOf(row) };

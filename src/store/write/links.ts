@@ -1,6 +1,6 @@
 import { innermost, type AnyModel, type Field } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
-import { dataOf, hooksOf } from '../../fields/mongooseInternals';
+import { dataOf, hasMiddleware } from '../../fields/mongooseInternals';
 import { rowScope } from '../../fields/rowScope';
 import { canSeeId, refTargetOf } from '../../json/refs';
 import type { Row } from '../../json/Row';
@@ -107,7 +107,7 @@ export function outOfSight(
     (model) =>
       isRelation(model) &&
       (rowScope(fieldMapOf(model), store.access, 'read') !== true ||
-        hooksOf(model.schema, 'find').some(({ name }) => name !== 'recordOrigin')),
+        hasMiddleware(model.schema, 'find')),
   );
   return reachable(
     store,
