@@ -53,6 +53,7 @@ export function applyMentions(
 /** Works out the read and write rules of one schema's entries. */
 export class EntryRules {
   private readonly nested: Entry[];
+  private readonly bookkeeping: unknown[];
   private readonly guards = new Map<Declaration | Entry, Guard>();
 
   constructor(
@@ -62,8 +63,9 @@ export class EntryRules {
     /** The discriminator key, where the schema has subtypes. */
     private readonly subtypeKey?: string,
     /** The paths that plugins keep. */
-    private readonly kept: readonly string[] = [],
+    kept: readonly string[] = [],
   ) {
+    this.bookkeeping = [...bookkeepingOf(schema), ...kept];
     this.nested = entries.filter((entry) => entry.kind === 'nested');
   }
 
@@ -120,8 +122,7 @@ export class EntryRules {
     const sources = entry.declarations.flatMap((declaration) => declaration.sources);
     let when: WriteRules['when'] = 'always';
     if (path === '_id' || sources.some((source) => source.immutable === true)) when = 'create';
-    if (path === this.subtypeKey || [...bookkeepingOf(this.schema), ...this.kept].includes(path))
-      when = 'never';
+    if (path === this.subtypeKey || this.bookkeeping.includes(path)) when = 'never';
     return {
       when,
       own,

@@ -28,7 +28,8 @@ const READY: Partial<Record<ScalarName, string>> = {
 };
 
 const LEVELS_PER_MAP = 32;
-const shapes = new WeakMap<FieldMap, BoundedCache<number, Shape | undefined>>();
+/** `false` records that the runtime forbids generated code, so that it is not tried for every row. */
+const shapes = new WeakMap<FieldMap, BoundedCache<number, Shape | false>>();
 
 /**
  * The shape of a map at one level, or `undefined` where the runtime forbids generated code.
@@ -40,7 +41,8 @@ const shapes = new WeakMap<FieldMap, BoundedCache<number, Shape | undefined>>();
 export function shapeOf(map: FieldMap, level: number): Shape | undefined {
   let known = shapes.get(map);
   if (!known) shapes.set(map, (known = new BoundedCache(LEVELS_PER_MAP)));
-  return known.get(level) ?? known.set(level, compile(map, new Access({ level })));
+  const shape = known.get(level) ?? known.set(level, compile(map, new Access({ level })) ?? false);
+  return shape || undefined;
 }
 
 function compile(map: FieldMap, access: Access): Shape | undefined {

@@ -36,13 +36,15 @@ export async function withIndexes(
 ): Promise<Collection> {
   if (name === model.collection.name) return model.collection;
   const own = known(model.db, name);
-  const wanted = indexes ?? indexesOf(model);
-  if (wanted.length > 0 && buildsIndexes(model)) {
-    await (own.indexes ??= own.collection.createIndexes(wanted).catch((error: unknown) => {
+  if (!buildsIndexes(model)) return own.collection;
+  const wanted = own.indexes ? [] : (indexes ?? indexesOf(model));
+  if (wanted.length > 0) {
+    own.indexes = own.collection.createIndexes(wanted).catch((error: unknown) => {
       own.indexes = undefined;
       throw error;
-    }));
+    });
   }
+  await own.indexes;
   return own.collection;
 }
 

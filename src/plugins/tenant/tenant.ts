@@ -106,8 +106,10 @@ export function tenant(schema: AnySchema, options: TenantOptions = {}): void {
     name: 'tenant',
     keeps: [path],
     partition: { path, of: tenantOf },
-    scope: (call) =>
-      tenantOf(call) === undefined ? undefined : { [path]: exactly(tenantOf(call)) },
+    scope(call) {
+      const id = tenantOf(call);
+      return id === undefined ? undefined : { [path]: exactly(id) };
+    },
     rewrite: (write, call) => keepInTenant(write, path, tenantOf(call)),
     index: (index, own) => perTenant(index, own, strategy === 'collection' ? undefined : path),
     ...(strategy === 'collection' && { route }),
