@@ -300,7 +300,7 @@ export function fieldsWithin(field: Field): Field[] {
 }
 
 /** Whether the field is encrypted, or has an encrypted field inside it. */
-export function holdsSecrets(field: Field): boolean {
+export function holdsEncrypted(field: Field): boolean {
   return fieldsWithin(field).some(({ encrypted }) => encrypted);
 }
 

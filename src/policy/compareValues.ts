@@ -50,7 +50,7 @@ function compareNumbers(a: unknown, b: unknown): number {
   const [isLeftInfinite, isRightInfinite] = [a, b].map((value) => /Inf/.test(textOf(value)));
   if (isLeftInfinite || isRightInfinite)
     return (Number(isLeftInfinite) - Number(isRightInfinite)) * Math.sign(left) || 0;
-  const [x, y] = [exactly(withAllDigits(a)), exactly(withAllDigits(b))];
+  const [x, y] = [toExactDecimal(withAllDigits(a)), toExactDecimal(withAllDigits(b))];
   const exponent = Math.min(x.exponent, y.exponent);
   const scaled = (n: typeof x) => n.digits * 10n ** BigInt(n.exponent - exponent);
   return Number(scaled(x) - scaled(y));
@@ -62,7 +62,7 @@ function withAllDigits(value: unknown): unknown {
   return isDouble ? Number(value).toPrecision(34) : value;
 }
 
-export function exactly(value: unknown): { digits: bigint; exponent: number } {
+export function toExactDecimal(value: unknown): { digits: bigint; exponent: number } {
   const [mantissa = '', exponent = '0'] = textOf(value).split(/e/i);
   const [whole = '', fraction = ''] = mantissa.split('.');
   return { digits: BigInt(whole + fraction), exponent: Number(exponent) - fraction.length };

@@ -54,7 +54,7 @@ export interface FieldProblem {
 /** An argument is not usable. `fields` says which. */
 export class BadInputError extends DtoError {
   constructor(readonly fields: readonly FieldProblem[]) {
-    super('BAD_USER_INPUT', summary(fields));
+    super('BAD_USER_INPUT', joinMessages(fields));
   }
 }
 
@@ -77,7 +77,7 @@ export class ConflictError extends DtoError {
 
 const PROBLEMS_IN_MESSAGE = 10;
 
-export function summary(fields: readonly FieldProblem[]): string {
+export function joinMessages(fields: readonly FieldProblem[]): string {
   const messages = [...new Set(fields.map(({ message }) => message))];
   const more = messages.length - PROBLEMS_IN_MESSAGE;
   return messages.slice(0, PROBLEMS_IN_MESSAGE).join(' ') + (more > 0 ? ` And ${more} more.` : '');

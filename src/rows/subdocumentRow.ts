@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Document } from 'mongoose';
 import { subdocumentsOf } from '../fields/FieldMap';
 import { fieldMapOfDocument } from '../fields/fieldMapOf';
-import { elementsOf, placeOf, schemaOf } from '../fields/mongoose/internals/documents';
+import { elementsOf, parentLinkOf, schemaOf } from '../fields/mongoose/internals/documents';
 import { hasPlugin } from '../fields/mongoose/pluginCalls';
 import { isWithin } from '../fields/paths';
 import { storedValue } from '../fields/storedPaths';
@@ -13,7 +13,7 @@ import { Row, type Trail } from './Row';
 
 /** The outermost of a document and its parents whose schema has the plugin. Its rules govern. */
 export function governorOf(doc: Document): Document | undefined {
-  const parent = placeOf(doc)?.parent;
+  const parent = parentLinkOf(doc)?.parent;
   return (parent && governorOf(parent)) ?? (hasPlugin(schemaOf(doc)) ? doc : undefined);
 }
 
@@ -24,7 +24,7 @@ export function governorOf(doc: Document): Document | undefined {
 export function rowOfDocument(doc: Document, access: Access): Row | undefined {
   const top = governorOf(doc);
   const descend = (current: Document): Row | undefined => {
-    const place = current === top ? undefined : placeOf(current);
+    const place = current === top ? undefined : parentLinkOf(current);
     if (!place) return Row.of(fieldMapOfDocument(current), current, access);
     const parent = descend(place.parent);
     const field = parent?.map.fields.find(({ storedPath }) => isWithin(place.path, storedPath));

@@ -15,7 +15,7 @@
 import { subdocumentsOf, type FieldMap } from '../fields/FieldMap';
 import { permissionOf, TOP_PERMISSION } from '../fields/guards/writePermission';
 import type { Access } from '../policy/Access';
-import { BadInputError, ForbiddenError, summary } from '../policy/errors';
+import { BadInputError, ForbiddenError, joinMessages } from '../policy/errors';
 import { isPlainObject, type Data } from '../policy/values';
 import { Row } from '../rows/Row';
 import type { FieldChange } from './Edit';
@@ -56,7 +56,7 @@ export function planWrite(
   };
   const changes = planner.record(rowMap, input, row, at);
   const { forbidden, invalid, conditional } = planner.findings;
-  if (forbidden.length > 0) throw new ForbiddenError(summary(forbidden));
+  if (forbidden.length > 0) throw new ForbiddenError(joinMessages(forbidden));
   if (invalid.length > 0) throw new BadInputError(invalid);
   return { changes, conditional };
 }
@@ -77,7 +77,7 @@ export function assertRulesHold(plan: WritePlan, changed: object, access: Access
     path,
     message: `You may not write ${path}: its rule does not match the row that would result.`,
   }));
-  throw new ForbiddenError(summary(problems));
+  throw new ForbiddenError(joinMessages(problems));
 }
 
 /**
@@ -101,5 +101,5 @@ export function assertWritable(map: FieldMap, input: Data, access: Access): void
     if (refusal) planner.forbid({ path: field.publicPath }, refusal);
   }
   if (planner.findings.forbidden.length > 0)
-    throw new ForbiddenError(summary(planner.findings.forbidden));
+    throw new ForbiddenError(joinMessages(planner.findings.forbidden));
 }

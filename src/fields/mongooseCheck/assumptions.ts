@@ -187,7 +187,7 @@ function aboutParts(model: AnyModel): Assumptions {
   return {
     "a subdocument's parent": () =>
       Object.entries(subdocuments).every(([path, subdocument]) => {
-        const place = documents.placeOf(subdocument);
+        const place = documents.parentLinkOf(subdocument);
         return place?.parent === doc && (path === 'children' || place.path === path);
       }),
     "a subdocument's class": () =>

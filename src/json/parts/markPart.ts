@@ -7,7 +7,7 @@ import type { AnySchema } from '../../fields/FieldMap';
 import {
   elementsOf,
   isTracked,
-  placeOf,
+  parentLinkOf,
   schemaOf,
 } from '../../fields/mongoose/internals/documents';
 import { defineMethod } from '../../fields/mongoose/internals/replacedMethods';
@@ -37,7 +37,7 @@ export function isStrictSchema(schema: AnySchema): boolean {
 /** Whether the document, or one that it is a subdocument of, has the option `strict`. */
 export function isStrict(doc: Document): boolean {
   if (isStrictSchema(schemaOf(doc))) return true;
-  const parent = placeOf(doc)?.parent;
+  const parent = parentLinkOf(doc)?.parent;
   return parent !== undefined && isStrict(parent);
 }
 

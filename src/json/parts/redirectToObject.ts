@@ -1,7 +1,7 @@
 // To make JSON of a map, or of a nested object with virtuals, Mongoose calls `toObject` on the
 // documents in it, which skips their rules. During such a call, `toObject` gives the public shape.
 import type { Document } from 'mongoose';
-import { placeOf } from '../../fields/mongoose/internals/documents';
+import { parentLinkOf } from '../../fields/mongoose/internals/documents';
 import { defineMethod, type Method } from '../../fields/mongoose/internals/replacedMethods';
 import type { ViewerOptions } from '../../rows/viewerOptions';
 import { populatedToDTO } from './populatedToDTO';
@@ -50,6 +50,6 @@ function during<T>(redirect: Redirect | undefined, run: () => T): T {
 }
 
 function ownerOf(doc: Document): Document {
-  const parent = placeOf(doc)?.parent;
+  const parent = parentLinkOf(doc)?.parent;
   return parent ? ownerOf(parent) : doc;
 }

@@ -1,5 +1,5 @@
 import {
-  holdsSecrets,
+  holdsEncrypted,
   subdocumentsOf,
   variantsOf,
   type Field,
@@ -52,7 +52,7 @@ interface SubtypeField {
 export function secretTreeOfRows(base: FieldMap, vault: Vault): SecretTree | undefined {
   const variantsIn = (map: FieldMap, above: Guard): SubtypeField[] =>
     variantsOf(map).flatMap((subtypeMap) =>
-      subtypeMap.fields.filter(holdsSecrets).map((field) => ({
+      subtypeMap.fields.filter(holdsEncrypted).map((field) => ({
         map: subtypeMap,
         field,
         segments: field.segments,

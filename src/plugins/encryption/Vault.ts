@@ -3,7 +3,7 @@ import type { mongo } from 'mongoose';
 import { BLIND_INDEX } from '../../fields/extensions/encrypted';
 import type { AnyModel } from '../../fields/FieldMap';
 import { bsonOptionsOf } from '../../fields/mongoose/internals/driver';
-import { bracketOf, exactly } from '../../policy/compareValues';
+import { bracketOf, toExactDecimal } from '../../policy/compareValues';
 import { quote } from '../../policy/errors';
 import { bytesOf, isList, isPlainObject, isThenable, textOf, type Data } from '../../policy/values';
 import { refusal, unreadable, unwritable } from './errors';
@@ -195,7 +195,7 @@ function tokenOf(value: unknown, secret: SecretPath): string {
   if (bracket === 'binary') return `binary:${bytesOf(value)?.toString('hex')}`;
   if (bracket !== 'number' || /NaN|Infinity/.test(textOf(value)))
     return `${bracket}:${textOf(value)}`;
-  const { digits, exponent } = exactly(value);
+  const { digits, exponent } = toExactDecimal(value);
   const short = String(digits).replace(/0+$/, '');
   return digits === 0n
     ? 'number:0'

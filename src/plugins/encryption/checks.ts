@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { keptPaths } from '../../fields/extensions/Extension';
 import {
   fieldsWithin,
-  holdsSecrets,
+  holdsEncrypted,
   mapsWithin,
   variantsOf,
   type Field,
@@ -66,11 +66,11 @@ function checkSubtypes(base: FieldMap, reportAt: (where: string) => Report): voi
     field.encrypted ?? [
       field.type.kind,
       fieldsWithin(field)
-        .filter(holdsSecrets)
+        .filter(holdsEncrypted)
         .map((member) => [member.storedPath, member.encrypted]),
     ];
   for (const map of variants) {
-    for (const field of map.fields.filter(holdsSecrets)) {
+    for (const field of map.fields.filter(holdsEncrypted)) {
       const overlaps = ({ segments }: Field) =>
         segments.every((segment, at) => (field.segments[at] ?? segment) === segment);
       const differing = variants.find(({ fields }) =>

@@ -1,6 +1,6 @@
 // Mongoose's errors quote the values that they are about, and errors end up in logs.
 import type { Error as MongooseError } from 'mongoose';
-import { fieldsWithin, holdsSecrets, mapsWithin, type FieldMap } from '../../fields/FieldMap';
+import { fieldsWithin, holdsEncrypted, mapsWithin, type FieldMap } from '../../fields/FieldMap';
 import { messageTemplateOf } from '../../fields/mongoose/internals/pathSettings';
 import { pathOfSchema, pathsOfSchema, typesWithin } from '../../fields/mongoose/schemaTypes';
 import { isList, isObject, type Data } from '../../policy/values';
@@ -75,7 +75,7 @@ function restate(error: MongooseError.ValidationError): void {
 
 /** A cast error inside a subdocument may have only the last part of its path. */
 function isNamed(path: string, map: FieldMap): boolean {
-  const fields = [...mapsWithin(map)].flatMap((inner) => inner.fields.filter(holdsSecrets));
+  const fields = [...mapsWithin(map)].flatMap((inner) => inner.fields.filter(holdsEncrypted));
   const names = fields
     .flatMap((field) => (field.encrypted ? fieldsWithin(field) : [field]))
     .flatMap(({ segments }) => segments);

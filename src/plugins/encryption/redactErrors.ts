@@ -3,7 +3,7 @@
 import type { Document, Query } from 'mongoose';
 import { baseOf, type AnyModel, type AnySchema } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
-import { isDocument, modelOf, placeOf } from '../../fields/mongoose/internals/documents';
+import { isDocument, modelOf, parentLinkOf } from '../../fields/mongoose/internals/documents';
 import { unskippable } from '../../fields/mongoose/internals/hooks';
 import { queryPrototypeOf } from '../../fields/mongoose/internals/queries';
 import {
@@ -79,7 +79,7 @@ function redactOnInvalidate(prototype: object, treeOf: TreeOf): void {
 
 /** The top-level document, and the path from it without list indexes. */
 export function ownerOf(doc: Document): { top: Document; prefix: string } {
-  const place = placeOf(doc);
+  const place = parentLinkOf(doc);
   if (!place) return { top: doc, prefix: '' };
   const { top, prefix } = ownerOf(place.parent);
   return { top, prefix: joinPath(prefix, place.path) };

@@ -1,7 +1,7 @@
 import type { Document } from 'mongoose';
 import { AsStored, capabilityOf } from '../../fields/extensions/Extension';
 import {
-  holdsSecrets,
+  holdsEncrypted,
   subdocumentsOf,
   type Action,
   type AnyModel,
@@ -168,7 +168,7 @@ export function limitTo(
  */
 function unchanged(field: Field, opened: Data, model: AnyModel): Data[] {
   const decryption = capabilityOf(model.schema, 'decryption');
-  const isSealed = decryption && holdsSecrets(field);
+  const isSealed = decryption && holdsEncrypted(field);
   const stored = isSealed ? decryption.storedFormOf(opened) : opened;
   const value = stored && (storedValue(stored, field) ?? null);
   if (!stored || !canPin(value, model)) return [];

@@ -2,7 +2,7 @@ import { pathOfIndexKey } from '../../fields/extensions/encrypted';
 import { mapsWithin, type FieldMap } from '../../fields/FieldMap';
 import { isUsableBy } from '../../fields/guards/writePermission';
 import { resolveStoredPath } from '../../fields/storedPaths';
-import { ConflictError, summary } from '../../policy/errors';
+import { ConflictError, joinMessages } from '../../policy/errors';
 import { isObject, type Data } from '../../policy/values';
 import type { Store } from '../Store';
 
@@ -44,7 +44,7 @@ export function toConflict(
     };
   });
   return new ConflictError(
-    fields.length > 0 ? summary(fields) : 'Such a record exists already.',
+    fields.length > 0 ? joinMessages(fields) : 'Such a record exists already.',
     fields,
   );
 }

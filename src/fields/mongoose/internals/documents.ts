@@ -85,7 +85,7 @@ export function modelOf(doc: Document): AnyModel | undefined {
 }
 
 /** A subdocument's parent and its path there, with any map key. A populated row has none. */
-export function placeOf(doc: Document): { parent: Document; path: string } | undefined {
+export function parentLinkOf(doc: Document): { parent: Document; path: string } | undefined {
   const { $isSubdocument, $basePath = '' } = documentInternals(doc);
   const parent = $isSubdocument ? doc.$parent() : undefined;
   return parent && { parent, path: $basePath };
