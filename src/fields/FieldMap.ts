@@ -282,11 +282,11 @@ export function commonOf(map: FieldMap): FieldMap {
   return map.family?.base === map ? map.family.common : map;
 }
 
-/** The map itself, its subtypes, and its subdocuments at any depth. */
-export function mapsWithin(map: FieldMap): Set<FieldMap> {
+/** The map itself, its subtypes, and its subdocuments at any depth, or just those that `follow` gives. */
+export function mapsWithin(map: FieldMap, follow = subdocumentsOf): Set<FieldMap> {
   const maps = new Set(variantsOf(map));
   for (const { fields } of maps) {
-    for (const inner of fields.flatMap((field) => subdocumentsOf(field.type))) {
+    for (const inner of fields.flatMap((field) => follow(field.type))) {
       for (const variant of variantsOf(inner)) maps.add(variant);
     }
   }
@@ -310,6 +310,15 @@ export function isUnder(inner: Named, object: Named): boolean {
     inner.storedPath.startsWith(`${object.storedPath}.`) ||
     inner.publicPath.startsWith(`${object.publicPath}.`)
   );
+}
+
+/** What the public shape has in the place of the nested object at this stored path. */
+export function memberForNested(map: FieldMap, path: string): Field | Group | undefined {
+  const object = map.nestedObjects.find(({ storedPath }) => storedPath === path);
+  let member: Field | Group | undefined = object && map.root;
+  for (const name of object?.publicPath.split('.') ?? [])
+    member = member?.kind === 'group' ? member.members.get(name) : undefined;
+  return member;
 }
 
 /** The type inside any lists and maps. */

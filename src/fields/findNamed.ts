@@ -11,13 +11,14 @@ export interface NameMatches<F, N> {
   ambiguous: boolean;
 }
 
+export const namesOf = (named: Named) => [named.storedPath, named.publicPath, ...named.aliases];
+
 /** Looks up a name from a `show` or `hide` list: stored, public or an alias. */
 export function findNamed<F extends Named, N extends Named>(
   name: string,
   fields: readonly F[],
   nestedObjects: readonly N[],
 ): NameMatches<F, N> {
-  const namesOf = (named: Named) => [named.storedPath, named.publicPath, ...named.aliases];
   const exact = fields.filter((field) => namesOf(field).includes(name));
   const nested = nestedObjects.filter((object) => namesOf(object).includes(name));
   const grouped = fields.filter(

@@ -60,6 +60,10 @@ const PARSERS: Record<ScalarName, (value: unknown) => unknown> = {
   Mixed: (value) => parseJson(value, 0),
 };
 
+export function isScalarName(name: unknown): name is ScalarName {
+  return typeof name === 'string' && Object.hasOwn(PARSERS, name);
+}
+
 /** Reads a value in its public form, strictly, ready for Mongoose to cast. Throws a `Refusal`. */
 export function parseScalar(name: ScalarName, value: unknown): unknown {
   return PARSERS[name](value);

@@ -54,14 +54,10 @@ function groupsByKind(model: AnyModel, rows: unknown, given: unknown): object[][
   return [...groups.values()];
 }
 
-/** Notes the ids that `populate` is about to replace. Each function that it gives records one result. */
 function refPathAt({ schema }: AnyModel, path: string): string | undefined {
   const type = schema.path(path) as SchemaType | undefined;
-  const refPath =
-    type &&
-    typesWithin(type)
-      .map(({ options }) => options.refPath as unknown)
-      .find(Boolean);
+  const holder = type && typesWithin(type).find(({ options }) => options.refPath);
+  const refPath: unknown = holder?.options.refPath;
   return typeof refPath === 'string' ? refPath : undefined;
 }
 
@@ -78,6 +74,7 @@ function hasSharedId(rows: readonly object[], path: string, kindPath: string): b
   return false;
 }
 
+/** Notes the ids that `populate` is about to replace. Each function that it gives records one result. */
 function prepare(model: AnyModel, rows: unknown, given: unknown): (() => void)[] {
   const options: Data = isObject(given) ? given : {};
   return pathsOf(given).flatMap((path) => {

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { DefinitionError, quote, type Report } from './errors';
 import { parseRowFilter, type RowFilter, type RowPaths } from './rowFilter';
-import { isPlainObject, isThenable } from './values';
+import { isThenable, type Data } from './values';
 import type { Viewer } from './viewer';
 import { warnOnce } from './warnings';
 
@@ -29,15 +29,11 @@ export type Outcome = boolean | RowFilter | undefined;
 export const CONDITION_NAME = /^[A-Za-z_][\w-]*$/;
 
 export function defineConditions(
-  definitions: unknown,
+  definitions: Data,
   { owner, paths }: Pick<Condition, 'owner' | 'paths'>,
   report: Report,
 ): Map<string, Condition> {
   const conditions = new Map<string, Condition>();
-  if (!isPlainObject(definitions)) {
-    report(`conditions: ${quote(definitions)} is not an object of functions.`);
-    return conditions;
-  }
   for (const [name, run] of Object.entries(definitions)) {
     if (!CONDITION_NAME.test(name)) {
       report(`conditions: ${quote(name)} cannot be used in a rule. Name it with one word.`);

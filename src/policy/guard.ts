@@ -55,7 +55,7 @@ export function isSameGate(a: Gate, b: Gate): boolean {
   );
 }
 
-function isSameRule(a: ParsedRule | undefined, b: ParsedRule | undefined): boolean {
+export function isSameRule(a: ParsedRule | undefined, b: ParsedRule | undefined): boolean {
   if (!a || !b) return a === b;
   return (
     JSON.stringify(a.source) === JSON.stringify(b.source) &&

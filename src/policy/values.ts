@@ -59,6 +59,14 @@ export function valueAtPath(root: unknown, path: string): unknown {
     .reduce((holder, key) => (isObject(holder) ? holder[key] : undefined), root);
 }
 
+/** The same for a path in steps. It finds no inherited property, such as `constructor`. */
+export function ownValueAt(root: unknown, steps: readonly (number | string)[]): unknown {
+  return steps.reduce<unknown>(
+    (value, step) => (isObject(value) && Object.hasOwn(value, step) ? value[step] : undefined),
+    root,
+  );
+}
+
 /** MongoDB compares objects in key order, and JavaScript moves keys such as `'7'` to the front. */
 export function hasReorderedKeys(value: unknown): boolean {
   if (isList(value)) return value.some(hasReorderedKeys);

@@ -26,13 +26,6 @@ import { Overrides } from './Overrides';
 /** The list indexes and map keys between a field and a value inside it. */
 export type Trail = readonly (number | string)[];
 
-/** Where a subdocument is held: in which row, in which field, and where in its lists and maps. */
-interface Parent {
-  readonly row: Row;
-  readonly field: Field;
-  readonly trail: Trail;
-}
-
 /** A document or a lean row, or a subdocument of one, as one viewer reads it. */
 export class Row {
   /** The map of the row's own subtype, where the schema has discriminators. */
@@ -46,7 +39,8 @@ export class Row {
     declared: FieldMap,
     readonly source: object,
     readonly access: Access,
-    readonly parent?: Parent,
+    /** Where a subdocument is held. */
+    readonly parent?: ValueSite,
     /** The row that conditions test, where that is not the top-level source. `null` means none. */
     private readonly givenSubject?: object | null,
   ) {

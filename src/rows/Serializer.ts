@@ -1,13 +1,14 @@
 import { types } from 'node:util';
 import type { Document } from 'mongoose';
-import type {
-  Field,
-  FieldMap,
-  Group,
-  ReverseType,
-  ScalarType,
-  UnionType,
-  ValueType,
+import {
+  memberForNested,
+  type Field,
+  type FieldMap,
+  type Group,
+  type ReverseType,
+  type ScalarType,
+  type UnionType,
+  type ValueType,
 } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { joinGuardOf } from '../fields/guards/relationGuards';
@@ -170,7 +171,7 @@ export class Serializer implements Host {
     });
   }
 
-  private group(row: Row, group: Group, overrides: Overrides | undefined): Data | undefined {
+  group(row: Row, group: Group, overrides?: Overrides): Data | undefined {
     let result: Data | undefined;
     for (const [name, member] of group.members) {
       const value =
@@ -301,13 +302,8 @@ export class Serializer implements Host {
   private nestedObject(view: Document, site: ValueSite): unknown {
     const { doc, path } = viewedBy(view);
     const row = rowOfDocument(doc, site.row.access);
-    const object = row?.map.nestedObjects.find(({ storedPath }) => storedPath === path);
-    let member: Field | Group | undefined = row?.map.root;
-    for (const name of object?.publicPath.split('.') ?? [])
-      member = member?.kind === 'group' ? member.members.get(name) : undefined;
-    return row && object && member?.kind === 'group'
-      ? this.group(row, member, undefined)
-      : undefined;
+    const member = row && memberForNested(row.map, path);
+    return row && member?.kind === 'group' ? this.group(row, member) : undefined;
   }
 
   /** A value that no schema describes. The rows that turn up in it still follow their rules. */

@@ -1,29 +1,17 @@
-import { baseOf, variantsOf, type Field, type FieldMap } from '../fields/FieldMap';
+import { baseOf, mapsWithin, type Field, type FieldMap } from '../fields/FieldMap';
 import { isDocument } from '../fields/mongoose/internals/documents';
 import { storedValue } from '../fields/storedPaths';
+import { memoize } from '../policy/memoize';
 import type { Row } from './Row';
-
-const mayConcealByMap = new WeakMap<FieldMap, boolean>();
 
 /**
  * Whether a subdocument may hold nothing but hidden values. Mongoose stores no empty subdocument,
  * so an object in place of null would then show that one of them is set.
  */
-export function mayConceal(map: FieldMap): boolean {
-  let known = mayConcealByMap.get(map);
-  if (known === undefined) {
-    const maps = new Set(variantsOf(map));
-    for (const { fields } of maps) {
-      for (const { type } of fields) {
-        if (type.kind === 'subdocument')
-          for (const variant of variantsOf(type.map)) maps.add(variant);
-      }
-    }
-    known = [...maps].some(({ fields }) => fields.some(({ read }) => read.length > 0));
-    mayConcealByMap.set(map, known);
-  }
-  return known;
-}
+export const mayConceal = memoize((map: FieldMap) => {
+  const singles = mapsWithin(map, (type) => (type.kind === 'subdocument' ? [type.map] : []));
+  return [...singles].some(({ fields }) => fields.some(({ read }) => read.length > 0));
+});
 
 /**
  * Whether a single subdocument is shown at all: it must store something that the viewer may read.

@@ -22,13 +22,10 @@ import { isList } from '../policy/values';
 import { mayRead } from '../rows/mayRead';
 import { isRecord } from '../rows/records';
 import { canSeeId, refTargetOf } from '../rows/refs';
-import type { Row, Trail } from '../rows/Row';
+import type { ValueSite } from '../rows/Row';
 
 /** A stored value, and where it is. */
-export interface StoredValue {
-  readonly row: Row;
-  readonly field: Field;
-  readonly trail: Trail;
+export interface StoredValue extends ValueSite {
   readonly value: unknown;
 }
 

@@ -16,7 +16,7 @@ import { subdocumentsOf, type FieldMap } from '../fields/FieldMap';
 import { permissionOf, TOP_PERMISSION } from '../fields/guards/writePermission';
 import type { Access } from '../policy/Access';
 import { BadInputError, ForbiddenError, joinMessages } from '../policy/errors';
-import { isPlainObject, type Data } from '../policy/values';
+import { ownValueAt, type Data } from '../policy/values';
 import { Row } from '../rows/Row';
 import type { FieldChange } from './Edit';
 import { Planner, type PlanFindings, type PlannerOptions } from './Planner';
@@ -88,13 +88,7 @@ export function assertWritable(map: FieldMap, input: Data, access: Access): void
   const rights = new WriteRights(map, access, undefined, false);
   const planner = new Planner(rights, {});
   for (const field of map.fields) {
-    const value = field.publicPath
-      .split('.')
-      .reduce<unknown>(
-        (holder, key) =>
-          isPlainObject(holder) && Object.hasOwn(holder, key) ? holder[key] : undefined,
-        input,
-      );
+    const value = ownValueAt(input, field.publicPath.split('.'));
     if (value == null || subdocumentsOf(field.type).length > 0 || rights.allows(field.read))
       continue;
     const refusal = rights.refusal(field, permissionOf(field, TOP_PERMISSION), false);

@@ -106,8 +106,8 @@ export interface Compilation {
     virtuals?: boolean;
     map: FieldMap;
   }[];
-  /** The maps of the models that it keeps copies of. */
-  readonly copySources: Map<AnyModel, FieldMap>;
+  /** Compiles a base model that is copied from. It is compiled anew, so that two may copy from each other. */
+  readonly compileSource: (base: AnyModel) => FieldMap;
 }
 
 export function reporter(compilation: Compilation, where: string): Report {

@@ -1,5 +1,6 @@
 import { quote, type Report } from '../../policy/errors';
 import { closedGate, joinGuards, parseGate, type Guard } from '../../policy/guard';
+import { memoize } from '../../policy/memoize';
 import { parseRule, type ParsedRule } from '../../policy/parseRule';
 import { isPlainObject } from '../../policy/values';
 import {
@@ -11,13 +12,13 @@ import {
   type ValueType,
   type WriteRules,
 } from '../FieldMap';
-import { findNamed } from '../findNamed';
+import { findNamed, namesOf } from '../findNamed';
 import { optionsOf } from '../mongoose/internals/schemas';
 import { isEncryptionMarker, isKeptByNeighbour } from '../mongoose/neighbours';
-import { hasPath, pathOfSchema, pathsOfSchema, typesWithin } from '../mongoose/schemaTypes';
+import { hasPath, holdsSubdocuments, pathOfSchema, pathsOfSchema } from '../mongoose/schemaTypes';
 import { ancestorsOf, isWithin } from '../paths';
 import type { Compilation, Declaration, PathDraft, SchemaLayer } from './Compilation';
-import { defaultRulesOf } from './defaultShow';
+import { isOpened } from './defaultShow';
 import { declare, hasShow } from './pathDrafts';
 import { grant, profileRules } from './profiles';
 
@@ -33,21 +34,22 @@ export function matchListedNames(
     for (const { listed, name } of layer.names) {
       if (listed.option === 'fields') continue;
       const found = findNamed(name, fields, nested);
-      if (listed.profile) {
-        grant(compilation, fields, found, index, { listed, name });
-        continue;
-      }
-      for (const draft of [...found.fields, ...found.nestedObjects]) {
-        draft.declarations[index]?.listedIn.add(listed.option as 'hide' | 'show');
+      const named = listed.profile
+        ? grant(fields, found, index, { listed, name })
+        : [...found.fields, ...found.nestedObjects];
+      for (const draft of named) {
+        if (listed.option === 'hide' || listed.option === 'show')
+          draft.declarations[index]?.listedIn.add(listed.option);
         compilation.unmatched.delete(listed);
-        if (found.ambiguous && listed.option === 'show') {
+        if (found.ambiguous && listed.option !== 'hide') {
           draft.report(
-            `plugin option show: ${quote(name)} names another field too. Use a name that only one has.`,
+            `plugin option ${listed.option}: ${quote(name)} names another field too. Use a name that only one has.`,
           );
         }
       }
       for (const { field, rest } of found.inside) {
-        field.declarations[index]?.inside.push({ listed, name: rest });
+        if (!listed.profile || field.declarations.some(({ type }) => holdsSubdocuments(type)))
+          field.declarations[index]?.inside.push({ listed, name: rest });
       }
     }
   });
@@ -57,7 +59,9 @@ export function matchListedNames(
 export class PathRules {
   private readonly nested: PathDraft[];
   private readonly bookkeeping: unknown[];
-  private readonly guards = new Map<Declaration | PathDraft, Guard>();
+  private readonly guards = new Map<Declaration, Guard>();
+  /** One gate for each path, since gates are told apart by identity when one is lifted. */
+  private readonly closed = memoize<PathDraft, Guard>(() => [closedGate()]);
 
   constructor(
     private readonly compilation: Compilation,
@@ -98,8 +102,10 @@ export class PathRules {
   defaultRules(draft: PathDraft): (readonly ParsedRule[])[] {
     const { storedPath, declarations } = draft;
     const isExempt = isWithin(storedPath, '_id') || storedPath === this.subtypeKey;
-    return declarations.map(({ layer }, index) =>
-      isExempt || !layer.defaultShow?.length ? [] : defaultRulesOf(this.chainOf(draft), index),
+    return declarations.map(({ layer: { defaultShow = [] } }, index) =>
+      isExempt || defaultShow.length === 0 || isOpened(this.chainOf(draft), index)
+        ? []
+        : defaultShow,
     );
   }
 
@@ -146,9 +152,7 @@ export class PathRules {
     ];
     const isNamed = draft.declarations.some(({ granted }) =>
       granted.some(
-        ({ listed, name }) =>
-          listed.option === 'writeFilter' &&
-          [draft.storedPath, draft.publicPath, ...draft.aliases].includes(name),
+        ({ listed, name }) => listed.option === 'writeFilter' && namesOf(draft).includes(name),
       ),
     );
     // A `write` rule on the nested object `home` lets a viewer write there without reading `home`.
@@ -173,9 +177,7 @@ export class PathRules {
       mustRead,
       isLocked: sources.find(({ immutable }) => typeof immutable === 'function')
         ?.immutable as WriteRules['isLocked'],
-      fallback: draft.declarations.flatMap(({ layer }): ParsedRule[] =>
-        layer.write ? [layer.write] : [],
-      ),
+      fallback: draft.declarations.flatMap(({ layer }) => layer.write ?? []),
       automatic: path === '_id' && sources.some((source) => source.auto === true),
     };
   }
@@ -225,12 +227,6 @@ export class PathRules {
     return profileRules(declaration, 'readFilter').map((show) => ({ show, isProfile: true }));
   }
 
-  private closed(draft: PathDraft): Guard {
-    let guard = this.guards.get(draft);
-    if (!guard) this.guards.set(draft, (guard = [closedGate()]));
-    return guard;
-  }
-
   /**
    * One layer may give `card.pin` a rule where this schema has `card` as Mixed. There is then no
    * field `pin` to carry the rule, so all of `card` is hidden.
@@ -239,10 +235,9 @@ export class PathRules {
     const path = draft.storedPath;
     const schemaType = pathOfSchema(this.schema, path);
     if (!schemaType || draft.declarations.length === 1) return [];
-    const hasSubdocuments = (type = schemaType) => typesWithin(type).some((inner) => inner.schema);
     const structured = draft.declarations.find(({ layer, type }) =>
       type
-        ? hasSubdocuments(type) && !hasSubdocuments()
+        ? holdsSubdocuments(type) && !holdsSubdocuments(schemaType)
         : layer.schema &&
           pathsOfSchema(layer.schema).some(([inner]) => ancestorsOf(inner).includes(path)),
     );
@@ -254,7 +249,7 @@ export class PathRules {
     const outer = ancestorsOf(path).flatMap((parent) =>
       draft.declarations.map(({ layer }) => declare(this.compilation, layer, parent).type),
     );
-    return structured || outer.some((type) => type && hasSubdocuments(type)) ? [closedGate()] : [];
+    return structured || outer.some(holdsSubdocuments) ? [closedGate()] : [];
   }
 
   private isHiddenUnlessShown({ storedPath, declarations }: PathDraft): boolean {

@@ -9,7 +9,6 @@ import {
   type AnySchema,
   type Field,
   type FieldMap,
-  type ScalarName,
   type ValueType,
 } from '../FieldMap';
 import { defaultValueOf, hasSetters } from '../mongoose/internals/pathSettings';
@@ -151,12 +150,7 @@ function defaultOf(type: SchemaType): Field['default'] {
     : { value: defaultValue };
 }
 
-const VIRTUAL_TYPES: Record<string, ScalarName> = {
-  String: 'String',
-  Number: 'Number',
-  Boolean: 'Boolean',
-  Date: 'Date',
-};
+const VIRTUAL_TYPES = ['String', 'Number', 'Boolean', 'Date'] as const;
 
 function virtualValue(
   draft: PathDraft,
@@ -167,7 +161,9 @@ function virtualValue(
   const options = virtualsOf(context.schema)[draft.storedPath]?.options ?? {};
   const typeOf = (declared: unknown): ValueType => {
     if (isList(declared)) return { kind: 'list', element: typeOf(declared[0]) };
-    const name = typeof declared === 'function' ? VIRTUAL_TYPES[declared.name] : undefined;
+    const name = VIRTUAL_TYPES.find(
+      (type) => typeof declared === 'function' && declared.name === type,
+    );
     if (!name && 'type' in options) {
       draft.report(
         `type: ${quote(declared)} is not a type for a virtual. Use String, Number, Boolean, Date or a list of one.`,

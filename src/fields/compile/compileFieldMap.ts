@@ -16,11 +16,12 @@
 //    with the name `pin`, and steps 4 to 6 run again. `pin` gets a gate that nobody passes.
 import type { SchemaType } from 'mongoose';
 import { assertNoProblems, quote } from '../../policy/errors';
+import { isSameRule } from '../../policy/guard';
+import { memoize } from '../../policy/memoize';
 import { parseRule, type ParsedRule } from '../../policy/parseRule';
 import { extensionsOf, keptPaths } from '../extensions/Extension';
 import {
   mapsWithin,
-  variantsOf,
   type Action,
   type AnyModel,
   type AnySchema,
@@ -32,7 +33,6 @@ import type { DocumentClass } from '../mongoose/internals/documents';
 import { hasOwnInitHooks } from '../mongoose/internals/hooks';
 import { documentClassOf } from '../mongoose/internals/pathSettings';
 import { optionsOf, subtypeValueOf, transformOf } from '../mongoose/internals/schemas';
-import { baseModelOf } from '../mongoose/models';
 import { boundTenantPaths, lossyEncryptionProblems } from '../mongoose/neighbours';
 import { subtypeSchemasOf, typesWithin } from '../mongoose/schemaTypes';
 import { ACTIONS } from '../options';
@@ -107,7 +107,7 @@ function newCompilation(model?: AnyModel): Compilation {
     unmatched: new Map(),
     settings: new Map(),
     subdocuments: [],
-    copySources: new Map(),
+    compileSource: memoize((base) => compileModel(base, true)),
   };
 }
 
@@ -175,18 +175,15 @@ function fill(compilation: Compilation, variant: VariantDraft, family?: Family):
     schema,
     rules,
     subtypeKey: family?.key,
-    subdocument: (parent, type) =>
-      subdocumentMap(compilation, `${label}.${parent.storedPath}`, parent, type, {
-        defaultRules: rules.defaultRules(parent),
-        virtuals,
-      }),
+    subdocument(parent, type) {
+      const where = `${label}.${parent.storedPath}`;
+      return subdocumentMap(compilation, where, parent, type, rules.defaultRules(parent), virtuals);
+    },
   };
   const declared = drafts
     .filter((draft) => draft.kind !== 'nested' && !isUnlisted(draft))
     .map((draft) => compileField(draft, context));
-  const listedFields = model
-    ? withDerived(compilation, variant, declared, (source) => sourceMap(compilation, source))
-    : declared;
+  const listedFields = model ? withDerived(compilation, variant, declared) : declared;
   const unlisted = drafts.filter(isUnlisted);
   const showable = unlisted.filter(({ storedPath }) => givesValue(schema, storedPath));
   const shown = virtuals ? showable.map((draft) => compileField(draft, context, true)) : [];
@@ -236,15 +233,6 @@ function isUnlisted({ kind, declarations }: PathDraft): boolean {
   return kind === 'virtual' && !declarations.some(isListed);
 }
 
-/** The map of a model that is copied from. It is compiled anew, so that two may copy from each other. */
-function sourceMap({ copySources }: Compilation, model: AnyModel): FieldMap {
-  if (!copySources.has(model)) {
-    for (const map of variantsOf(compileModel(baseModelOf(model), true)))
-      copySources.set(map.model as AnyModel, map);
-  }
-  return copySources.get(model) as FieldMap;
-}
-
 function rowRulesOf(
   compilation: Compilation,
   label: string,
@@ -273,20 +261,17 @@ function checkInheritedNames(compilation: Compilation, base: FieldMap, subtype: 
   }
 }
 
-/** What a path hands down to its subdocuments from the plugin's options. */
-interface HandedDown {
-  /** For each layer, the rules of `defaultShow`, unless the path has a `show` that replaces them. */
-  readonly defaultRules: readonly (readonly ParsedRule[])[];
-  readonly virtuals: boolean | undefined;
-}
-
-/** The map of the subdocuments at one path. Each declaration of that path gives it a layer. */
+/**
+ * The map of the subdocuments at one path. Each declaration of that path gives it a layer.
+ * `defaultRules` has each layer's rules of `defaultShow`, unless the path has a `show` that replaces them.
+ */
 function subdocumentMap(
   compilation: Compilation,
   label: string,
   parent: PathDraft,
   type: SchemaType,
-  { defaultRules, virtuals }: HandedDown,
+  defaultRules: readonly (readonly ParsedRule[])[],
+  virtuals: boolean | undefined,
 ): FieldMap {
   const schema = type.schema as AnySchema;
   const all = parent.declarations.flatMap((declaration, index): SchemaLayer[] => {
@@ -359,8 +344,6 @@ function subdocumentMap(
 }
 
 function isSameLayer(a: SchemaLayer, b: SchemaLayer): boolean {
-  const isSameRule = (x?: ParsedRule, y?: ParsedRule) =>
-    JSON.stringify(x?.source) === JSON.stringify(y?.source);
   return (
     a.schema === b.schema &&
     a.conditions === b.conditions &&

@@ -9,7 +9,6 @@ import {
   innermost,
   subdocumentsOf,
   variantsOf,
-  type AnyModel,
   type AnySchema,
   type CopiedField,
   type Field,
@@ -17,6 +16,7 @@ import {
   type ResolvedField,
   type ValueType,
 } from '../FieldMap';
+import { baseModelOf } from '../mongoose/models';
 import { overlaps } from '../paths';
 import { pathOfKey } from '../publicNames';
 import { plainScalar } from '../publicScalar';
@@ -30,7 +30,6 @@ export function withDerived(
   compilation: Compilation,
   { label, schema }: { label: string; schema: AnySchema },
   fields: Field[],
-  compileSource: (model: AnyModel) => FieldMap,
 ): Field[] {
   const extensions = extensionsOf(schema);
   if (extensions.length === 0) return fields;
@@ -46,33 +45,27 @@ export function withDerived(
     const options =
       copy && copyOptionsOf(schema, () => () => undefined).find(({ to }) => to === copy.to);
     if (!options || compilation.isSource) return follower;
-    return asCopy(follower, options, {
-      label: `${label}.${field.storedPath}`,
-      ref: leader,
-      compileSource,
-      report: reporter(compilation, `${label}.${leader.storedPath}, denormalize`),
-    });
+    return asCopy(compilation, label, follower, leader, options);
   });
 }
 
-interface CopyContext {
-  /** Of the field that holds the copy. */
-  readonly label: string;
-  readonly ref: Field;
-  readonly compileSource: (model: AnyModel) => FieldMap;
-  readonly report: Report;
-}
-
 /** Turns the Mixed path that holds a copy into a subdocument with the source's names and rules. */
-function asCopy(field: Field, options: CopyOptions, context: CopyContext): Field {
-  const { label, ref, report } = context;
+function asCopy(
+  compilation: Compilation,
+  label: string,
+  field: Field,
+  ref: Field,
+  options: CopyOptions,
+): Field {
+  const report = reporter(compilation, `${label}.${ref.storedPath}, denormalize`);
   const idType = ref.type.kind === 'list' ? ref.type.element : ref.type;
   const model = idType.kind === 'scalar' && idType.ref?.by === 'ref' && idType.ref.model();
   if (!model) {
     report('the path must be a ref, or a list of refs, to one model that is defined by now.');
     return field;
   }
-  const source = context.compileSource(model);
+  const variants = variantsOf(compilation.compileSource(baseModelOf(model)));
+  const source = variants.find((variant) => variant.model === model) as FieldMap;
   const sourceId = source.byStoredPath.get('_id')?.type;
   if (sourceId?.kind !== 'scalar' || sourceId.name !== idType.name)
     report(`the ref must have the type of ${source.label}'s _id.`);
@@ -93,7 +86,7 @@ function asCopy(field: Field, options: CopyOptions, context: CopyContext): Field
 
   const map: FieldMap = {
     ...commonOf(source),
-    label,
+    label: `${label}.${field.storedPath}`,
     model: undefined,
     fields,
     byStoredPath: new Map(fields.map((member) => [member.storedPath, member])),

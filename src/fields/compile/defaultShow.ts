@@ -1,20 +1,13 @@
-import type { ParsedRule } from '../../policy/parseRule';
 import { variantsOf, type FieldMap, type ValueType } from '../FieldMap';
 import { hasPath } from '../mongoose/schemaTypes';
 import type { PathDraft } from './Compilation';
 import { hasShow } from './pathDrafts';
 
-/**
- * The rules of the plugin option `defaultShow` that one layer has for a path: none, once the path
- * or a nested object above it has `show`. `chain` is those objects, then the path.
- */
-export function defaultRulesOf(
-  chain: readonly PathDraft[],
-  layerIndex: number,
-): readonly ParsedRule[] {
+/** Whether `show`, on the path or on a nested object above it, takes the place of one layer's `defaultShow`. */
+export function isOpened(chain: readonly PathDraft[], layerIndex: number): boolean {
   const { declarations, storedPath } = chain.at(-1) as PathDraft;
-  const { defaultShow = [], schema } = declarations[layerIndex]?.layer ?? {};
-  const isOpened = chain.some((step) =>
+  const schema = declarations[layerIndex]?.layer.schema;
+  return chain.some((step) =>
     step.declarations.some((declaration, index) => {
       if (!hasShow(declaration)) return false;
       if (index === layerIndex) return true;
@@ -22,7 +15,6 @@ export function defaultRulesOf(
       return !declaration.layer.rulesOnly && (index < layerIndex || !hasPath(schema, storedPath));
     }),
   );
-  return isOpened ? [] : defaultShow;
 }
 
 /** Whether `defaultShow` guards a value as a whole. If not, it is left to the members of its subdocuments. */

@@ -5,10 +5,8 @@ import type { ParsedRule } from '../../policy/parseRule';
 import { isList } from '../../policy/values';
 import { isUnder } from '../FieldMap';
 import type { NameMatches } from '../findNamed';
-import { typesWithin } from '../mongoose/schemaTypes';
 import {
   PROFILE_OPTIONS,
-  type Compilation,
   type Declaration,
   type PathDraft,
   type ListedName,
@@ -57,36 +55,24 @@ export function namesInProfiles(
   });
 }
 
-/** Notes one name of a profile on the drafts that it covers, in one layer. */
+/** Notes one name of a profile on the drafts that it covers, in one layer, and gives those drafts. */
 export function grant(
-  compilation: Compilation,
   fields: readonly PathDraft[],
   found: NameMatches<PathDraft, PathDraft>,
   layer: number,
   nameRest: ListedNameRest,
-): void {
+): readonly PathDraft[] {
   const { listed, name } = nameRest;
   const under = fields.filter((field) =>
     found.nestedObjects.some((object) => isUnder(field, object)),
   );
   const isWildcard = name === EVERYTHING && listed.name !== EVERYTHING;
-  for (const draft of isWildcard ? fields : [...found.fields, ...under]) {
-    const declaration = draft.declarations[layer] as Declaration;
-    declaration.granted.push(
-      found.fields.includes(draft) ? nameRest : { listed, name: EVERYTHING },
-    );
-    compilation.unmatched.delete(listed);
-    if (found.ambiguous)
-      draft.report(
-        `plugin option ${listed.option}: ${quote(name)} names another field too. Use a name that only one has.`,
-      );
+  const covered = isWildcard ? fields : [...found.fields, ...under];
+  for (const draft of covered) {
+    const granted = found.fields.includes(draft) ? nameRest : { listed, name: EVERYTHING };
+    draft.declarations[layer]?.granted.push(granted);
   }
-  for (const { field, rest } of found.inside) {
-    const hasSubdocuments = field.declarations.some(
-      ({ type }) => type && typesWithin(type).some(({ schema }) => schema),
-    );
-    if (hasSubdocuments) field.declarations[layer]?.inside.push({ listed, name: rest });
-  }
+  return covered;
 }
 
 /** The names to hand to a subdocument. If one role lists `card.pin`, another's `card` must become `card.*`. */

@@ -19,6 +19,7 @@ import {
 } from '../mongoose/internals/pathSettings';
 import { elementTypeOf } from '../mongoose/schemaTypes';
 import { targetOf } from '../mongoose/targets';
+import { isScalarName } from '../parseScalar';
 import { plainScalar } from '../publicScalar';
 
 interface TypeContext {
@@ -30,21 +31,6 @@ interface TypeContext {
   readonly skipSetters: boolean;
   readonly subdocument: (type: SchemaType) => FieldMap;
 }
-
-const SCALARS: Record<string, ScalarName> = {
-  String: 'String',
-  Number: 'Number',
-  Double: 'Number',
-  Int32: 'Int32',
-  Boolean: 'Boolean',
-  Date: 'Date',
-  Buffer: 'Buffer',
-  ObjectId: 'ObjectId',
-  UUID: 'UUID',
-  Decimal128: 'Decimal128',
-  BigInt: 'BigInt',
-  Mixed: 'Mixed',
-};
 
 export function valueTypeOf(type: SchemaType, context: TypeContext): ValueType {
   const get = getterOf(type);
@@ -95,8 +81,8 @@ function builtInOf(type: SchemaType): { name: ScalarName; custom: boolean } {
     const typeClass = Object.hasOwn(prototype, 'constructor') ? prototype.constructor : undefined;
     const schemaName: unknown =
       typeClass && Object.getOwnPropertyDescriptor(typeClass, 'schemaName')?.value;
-    const name = typeof schemaName === 'string' ? SCALARS[schemaName] : undefined;
-    if (name) return { name, custom };
+    const name = schemaName === 'Double' ? 'Number' : schemaName;
+    if (isScalarName(name)) return { name, custom };
     prototype = Object.getPrototypeOf(prototype) as object | null;
   }
   return { name: 'Mixed', custom: true };

@@ -68,6 +68,13 @@ export function keysOf(value: unknown): string[] {
     : [];
 }
 
+/** The stored values in a list, a map or a plain object. */
+export function valuesOf(value: object): Iterable<unknown> {
+  if (isList(value)) return elementsOf(value);
+  if (types.isMap(value)) return value.values();
+  return isPlainObject(value) ? Object.values(value) : [];
+}
+
 export function memberOf(holder: unknown, key: string): unknown {
   if (types.isMap(holder)) return Map.prototype.get.call(holder, key);
   return isObject(holder) ? dataOf(holder)[key] : undefined;

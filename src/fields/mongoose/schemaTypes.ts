@@ -32,6 +32,16 @@ export function typesWithin(type: SchemaType): SchemaType[] {
   return [type, ...inner.flatMap(typesWithin)];
 }
 
+/** `typesWithin` for a path of a schema. A cloned schema has two types for the values of a map. */
+export function typesAtPath(schema: AnySchema, path: string, type: SchemaType): SchemaType[] {
+  const values = pathOfSchema(schema, `${path}.$*`);
+  return [...new Set([...typesWithin(type), ...(values ? typesWithin(values) : [])])];
+}
+
+export function holdsSubdocuments(type: SchemaType | undefined): boolean {
+  return !!type && typesWithin(type).some(({ schema }) => schema);
+}
+
 /** The embedded discriminators of a subdocument path, by name. */
 export function subtypeSchemasOf(type: SchemaType): Record<string, AnySchema> {
   const classes = Object.entries(documentClassOf(type)?.discriminators ?? {});
@@ -56,19 +66,12 @@ export function optionSourcesOf(schema: AnySchema, path: string, type: SchemaTyp
     if (isPlainObject(inner) && inner[typeKey]) return [];
     return [definition, ...written(inner), ...written(definition.of)];
   };
-  const values = pathOfSchema(schema, `${path}.$*`);
-  const sources = [
-    ...new Set([...typesWithin(type), ...(values ? typesWithin(values) : [])]),
-  ].flatMap((inner) => {
-    const options = inner.options;
-    const arrayOptions = documentArrayOptionsOf(inner);
-    return [
-      options,
-      ...written(options[typeKey]),
-      ...written(options.of),
-      ...(arrayOptions ? [arrayOptions] : []),
-    ];
-  });
+  const sources = typesAtPath(schema, path, type).flatMap((inner) => [
+    inner.options,
+    ...written(inner.options[typeKey]),
+    ...written(inner.options.of),
+    ...[documentArrayOptionsOf(inner) ?? []].flat(),
+  ]);
   const definition = definitionOf(schema, path);
   const wrapsSchemaType =
     isPlainObject(definition) && isObject(definition[typeKey]) && 'instance' in definition[typeKey];

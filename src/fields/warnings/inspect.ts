@@ -48,21 +48,21 @@ export interface Finding {
   readonly text: string;
 }
 
-export type WarningCheck = (inspected: InspectedSchema) => Finding[];
+type WarningCheck = (inspected: InspectedSchema) => Finding | Finding[];
 
-/** `suffix` is the path to the finding, such as `.card.pin`. It grows at each enclosing schema. */
-type LocatedFinding = Finding & { readonly suffix: string; readonly isStrict: boolean };
+/** `where` is the way to the finding, such as `.card.pin`. It grows at each enclosing schema. */
+type LocatedFinding = Finding & { readonly where: string; readonly isStrict: boolean };
 
 /** Runs the checks on a model, its subtypes and their subdocuments. */
 export function inspect(base: FieldMap, checks: readonly WarningCheck[]): Warning[] {
   // A base and its subtypes are compiled together, so `strict` on any of them covers all.
   const isStrict = variantsOf(base).some(({ strict }) => strict);
   const start = { enclosing: [], publicPath: '', read: [], hasReadRule: false, isStrict };
-  return byVariant(base, (top) =>
-    findingsAt({ ...start, map: top, top, permission: TOP_PERMISSION }, checks, new Map()),
-  ).map(([{ label }, { code, suffix, text, isStrict }]) => ({
+  const find = (top: FieldMap) =>
+    findingsAt({ ...start, map: top, top, permission: TOP_PERMISSION }, checks, new Map());
+  return byVariant(base, find, ({ label }) => label).map(({ code, where, text, isStrict }) => ({
     code,
-    message: `${label}${suffix}: ${text}`,
+    message: `${where}: ${text}`,
     schema: base.schema,
     isStrict,
   }));
@@ -78,15 +78,15 @@ export function fieldsWithoutCopies({ fields, schema, model }: FieldMap): Field[
 function byVariant(
   base: FieldMap,
   find: (map: FieldMap) => LocatedFinding[],
-): [FieldMap, LocatedFinding][] {
-  const keyOf = ({ suffix, text }: LocatedFinding) => `${suffix} ${text}`;
+  nameOf: (map: FieldMap) => string,
+): LocatedFinding[] {
+  const keyOf = ({ where, text }: LocatedFinding) => `${where} ${text}`;
   const inBase = find(base);
   const inherited = new Set(inBase.map(keyOf));
-  return variantsOf(base).flatMap((map) =>
-    (map === base ? inBase : find(map).filter((finding) => !inherited.has(keyOf(finding)))).map(
-      (finding): [FieldMap, LocatedFinding] => [map, finding],
-    ),
-  );
+  return variantsOf(base).flatMap((map) => {
+    const found = map === base ? inBase : find(map).filter((each) => !inherited.has(keyOf(each)));
+    return found.map((finding) => ({ ...finding, where: nameOf(map) + finding.where }));
+  });
 }
 
 function findingsAt(
@@ -102,19 +102,13 @@ function findingsAt(
 
   const here = checks
     .flatMap((check) => check(inspected))
-    .map((finding) => ({ ...finding, suffix: finding.path ? `.${finding.path}` : '', isStrict }));
-  const beneath = fieldsWithoutCopies(map).flatMap((field) =>
-    subdocumentsOf(field.type)
-      .flatMap((inner) =>
-        byVariant(inner, (variant) =>
-          findingsAt(inside(inspected, field, variant), checks, visited),
-        ),
-      )
-      .map(([{ subtype }, finding]) => ({
-        ...finding,
-        suffix: `.${field.storedPath}${subtype ? `(${subtype.name})` : ''}${finding.suffix}`,
-      })),
-  );
+    .map((finding) => ({ ...finding, where: finding.path ? `.${finding.path}` : '', isStrict }));
+  const beneath = fieldsWithoutCopies(map).flatMap((field) => {
+    const find = (inner: FieldMap) => findingsAt(inside(inspected, field, inner), checks, visited);
+    const nameOf = ({ subtype }: FieldMap) =>
+      `.${field.storedPath}${subtype ? `(${subtype.name})` : ''}`;
+    return subdocumentsOf(field.type).flatMap((inner) => byVariant(inner, find, nameOf));
+  });
   return [...here, ...beneath];
 }
 

@@ -38,7 +38,7 @@ export function misplacedOnSubdocument({ map, top }: InspectedSchema): Finding[]
 }
 
 /** Mongoose hands `toJSON: { virtuals: true }` down to subdocuments, so only the outermost is reported. */
-export function virtualsLeftOut({ map, top, enclosing }: InspectedSchema): Finding[] {
+export function virtualsLeftOut({ map, top, enclosing }: InspectedSchema): Finding | [] {
   const asks = (candidate: FieldMap) => {
     const { virtuals, getters } = serializationOptions('toJSON', candidate, top);
     return Boolean(virtuals ?? getters);
@@ -55,31 +55,27 @@ export function virtualsLeftOut({ map, top, enclosing }: InspectedSchema): Findi
   // `getters: true` implies virtuals, but nobody writes it for the sake of `id`.
   if (!virtuals) names.delete('id');
   if (names.size === 0) return [];
-  return [
-    {
-      code: 'DTO_VIRTUALS_LEFT_OUT',
-      text:
-        `the schema says toJSON: { ${virtuals ? 'virtuals' : 'getters'}: true }, but JSON will leave out ${[...names].join(', ')}. ` +
-        'Set the plugin option virtuals: true to show such virtuals, or virtuals: false to confirm.',
-    },
-  ];
+  return {
+    code: 'DTO_VIRTUALS_LEFT_OUT',
+    text:
+      `the schema says toJSON: { ${virtuals ? 'virtuals' : 'getters'}: true }, but JSON will leave out ${[...names].join(', ')}. ` +
+      'Set the plugin option virtuals: true to show such virtuals, or virtuals: false to confirm.',
+  };
 }
 
 /** Names just one field with a rule, since one call of the plugin mends them all. */
-export function missingPlugin({ map, holder }: InspectedSchema): Finding[] {
+export function missingPlugin({ map, holder }: InspectedSchema): Finding | [] {
   if (holder) return [];
   const [example] = declaredMapsWithin([map], []).flatMap(([inner, hasOurToJSON]) =>
     hasOurToJSON ? [] : inner.fields.filter((field) => hasAuthorsRule(field, inner)),
   );
   if (!example) return [];
-  return [
-    {
-      code: 'DTO_NO_PLUGIN',
-      text:
-        `${example.storedPath} has a rule, but the schema lacks the dto plugin, so toJSON and res.json show everything. ` +
-        'Add schema.plugin(dto).',
-    },
-  ];
+  return {
+    code: 'DTO_NO_PLUGIN',
+    text:
+      `${example.storedPath} has a rule, but the schema lacks the dto plugin, so toJSON and res.json show everything. ` +
+      'Add schema.plugin(dto).',
+  };
 }
 
 /** False where the rule is a plugin's: `sequence`, for one, hides a path that it adds. */
@@ -88,17 +84,15 @@ function hasAuthorsRule({ read, authored, storedPath }: Field, { schema }: Field
   return read.length > 0 && authored.hasReadRule && !isPluginsRule;
 }
 
-export function toObjectTransform({ map, top }: InspectedSchema): Finding[] {
+export function toObjectTransform({ map, top }: InspectedSchema): Finding | [] {
   const { transform } = serializationOptions('toObject', map, top);
   if (typeof transform !== 'function' || map.allowTransform || top.allowTransform) return [];
-  return [
-    {
-      code: 'DTO_TO_OBJECT_TRANSFORM',
-      text:
-        'the schema has a toObject transform, which GraphQL does not run, so what it removes would show. ' +
-        'Give those paths rules, then set the plugin option allowTransform: true.',
-    },
-  ];
+  return {
+    code: 'DTO_TO_OBJECT_TRANSFORM',
+    text:
+      'the schema has a toObject transform, which GraphQL does not run, so what it removes would show. ' +
+      'Give those paths rules, then set the plugin option allowTransform: true.',
+  };
 }
 
 /** Options from `mongoose.set('toJSON')` count for the model alone, so as to be reported once. */

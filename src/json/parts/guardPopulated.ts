@@ -1,9 +1,7 @@
-import { types } from 'node:util';
 import type { Document } from 'mongoose';
 import type { AnySchema } from '../../fields/FieldMap';
 import {
   dataOf,
-  elementsOf,
   isDocument,
   modelOf,
   populatedVirtualsOf,
@@ -12,17 +10,21 @@ import {
 import { defineMethod } from '../../fields/mongoose/internals/replacedMethods';
 import { virtualsOf } from '../../fields/mongoose/internals/schemas';
 import { hasPlugin } from '../../fields/mongoose/pluginCalls';
+import { valuesOf } from '../../fields/mongoose/populations';
 import {
   optionSourcesOf,
   pathsOfSchema,
   subtypeSchemasOf,
   typesWithin,
 } from '../../fields/mongoose/schemaTypes';
-import { isList, isObject, isPlainObject } from '../../policy/values';
+import { memoize } from '../../policy/memoize';
+import { isObject } from '../../policy/values';
 import { toJSON } from '../toJSON';
 import { redirectToObject } from './redirectToObject';
 
-const kinds = new WeakMap<AnySchema, 'plugin' | 'rules' | 'open'>();
+const kindOf = memoize((schema: AnySchema) =>
+  hasPlugin(schema) ? 'plugin' : hasRules(schema) ? 'rules' : 'open',
+);
 
 /**
  * Gives our `toJSON` to the populated rows within a value whose model has `show` or `hide` rules but no
@@ -36,26 +38,16 @@ export function guardPopulated(value: unknown, seen = new Set<object>()): void {
     if (kind !== 'open') return;
   }
   seen.add(value);
-  for (const inner of valuesIn(value)) guardPopulated(inner, seen);
+  const values = isDocument(value)
+    ? [dataOf(value), ...populatedVirtualsOf(value)]
+    : valuesOf(value);
+  for (const inner of values) guardPopulated(inner, seen);
 }
 
 function guard(doc: Document): void {
   if (Object.hasOwn(doc, 'toJSON')) return;
   defineMethod(doc, 'toJSON', toJSON);
   redirectToObject(doc);
-}
-
-function valuesIn(value: object): Iterable<unknown> {
-  if (isDocument(value)) return [dataOf(value), ...populatedVirtualsOf(value)];
-  if (isList(value)) return elementsOf(value);
-  if (types.isMap(value)) return value.values();
-  return isPlainObject(value) ? Object.values(value) : [];
-}
-
-function kindOf(schema: AnySchema) {
-  if (!kinds.has(schema))
-    kinds.set(schema, hasPlugin(schema) ? 'plugin' : hasRules(schema) ? 'rules' : 'open');
-  return kinds.get(schema);
 }
 
 /** It compiles nothing, because a definition error must not surface where a property is read. */

@@ -4,16 +4,13 @@
 import { types } from 'node:util';
 import type { Document } from 'mongoose';
 import type { AnySchema } from '../../fields/FieldMap';
-import {
-  elementsOf,
-  isTracked,
-  parentLinkOf,
-  schemaOf,
-} from '../../fields/mongoose/internals/documents';
+import { isTracked, parentLinkOf, schemaOf } from '../../fields/mongoose/internals/documents';
 import { defineMethod } from '../../fields/mongoose/internals/replacedMethods';
 import { isNestedPath } from '../../fields/mongoose/internals/schemas';
 import { pluginCallsOf } from '../../fields/mongoose/pluginCalls';
+import { valuesOf } from '../../fields/mongoose/populations';
 import { joinPath } from '../../fields/paths';
+import { memoize } from '../../policy/memoize';
 import { privateSlot } from '../../policy/privateSlot';
 import { isList, isObject, isPlainObject } from '../../policy/values';
 import { optionsOfCall } from '../toDTO';
@@ -22,17 +19,12 @@ import { identityOf } from './publicSteps';
 import { isStoring } from './storing';
 
 const parts = privateSlot<Part>();
-const strictSchemas = new WeakMap<AnySchema, boolean>();
 
 /** It reads the options and compiles nothing, so that reading a property never throws. */
-export function isStrictSchema(schema: AnySchema): boolean {
-  let isStrict = strictSchemas.get(schema);
-  if (isStrict === undefined) {
-    const given = pluginCallsOf(schema).map(({ options }) => isObject(options) && options.strict);
-    strictSchemas.set(schema, (isStrict = given.findLast((flag) => flag !== undefined) === true));
-  }
-  return isStrict;
-}
+export const isStrictSchema = memoize((schema: AnySchema) => {
+  const given = pluginCallsOf(schema).map(({ options }) => isObject(options) && options.strict);
+  return given.findLast((flag) => flag !== undefined) === true;
+});
 
 /** Whether the document, or one that it is a subdocument of, has the option `strict`. */
 export function isStrict(doc: Document): boolean {
@@ -57,8 +49,12 @@ export function markPart(part: Part, isCopy = false): void {
   }
 }
 
-/** Marks what a getter has made of a part. It may give the same object for every row, so we copy it. */
-export function markResult(result: unknown, part: Part): unknown {
+/** Marks a part as it is read. A getter may give the same object for every row, so we copy that. */
+export function markResult(result: unknown, part: Part, isCopy = false): unknown {
+  if (result === part.stored) {
+    markPart(part, isCopy);
+    return result;
+  }
   if (isTracked(result)) return partOf(result) ? result : mark(result, part);
   if (isList(result)) return mark([...result], part);
   if (types.isMap(result)) return mark(new Map(result), part);
@@ -92,9 +88,4 @@ function mark(value: object, part: Part): object {
 function markedToJSON(this: object, given: unknown): unknown {
   const part = partOf(this);
   return part && !isStoring() ? partToDTO(part, optionsOfCall(given), () => this) : this;
-}
-
-function valuesOf(value: object): Iterable<unknown> {
-  if (isList(value)) return elementsOf(value);
-  return types.isMap(value) ? value.values() : Object.values(value);
 }

@@ -1,14 +1,15 @@
 import type { Document } from 'mongoose';
-import type { Field, Group, ValueType } from '../../fields/FieldMap';
+import { memberForNested, type Field, type ValueType } from '../../fields/FieldMap';
 import { fieldMapOfDocument } from '../../fields/fieldMapOf';
 import { storedValue } from '../../fields/storedPaths';
 import { badInput } from '../../policy/errors';
+import { ownValueAt } from '../../policy/values';
 import type { Row, Trail } from '../../rows/Row';
 import { Serializer, type SerializerOptions } from '../../rows/Serializer';
 import { governorOf, rowOfDocument } from '../../rows/subdocumentRow';
 import { accessFor } from '../../rows/viewerOptions';
 import { assertToDTOOptions, type ToDTOOptions } from '../toDTO';
-import { publicSteps, valueAtSteps } from './publicSteps';
+import { publicSteps } from './publicSteps';
 
 /** A nested object, a list, a map or a copy, and where it was taken from. */
 export interface Part {
@@ -82,7 +83,7 @@ function fromWhole(row: Row, stepsFromRow: Trail | undefined, serializer: Serial
   if (!ways.every((steps) => steps !== undefined)) return undefined;
   isInsideWhole = true;
   try {
-    return valueAtSteps(serializer.row(row.top), ways.flat());
+    return ownValueAt(serializer.row(row.top), ways.flat());
   } finally {
     isInsideWhole = false;
   }
@@ -91,28 +92,18 @@ function fromWhole(row: Row, stepsFromRow: Trail | undefined, serializer: Serial
 function byItself(part: Part, row: Row, serializer: Serializer): unknown {
   const field = row.map.byStoredPath.get(part.path);
   if (!field) {
-    const member = stepsInRow(row, part)?.reduce<Field | Group | undefined>(
-      (outer, name) => (outer?.kind === 'group' ? outer.members.get(String(name)) : undefined),
-      row.map.root,
-    );
-    return member && memberToDTO(member, row, serializer);
+    const member = memberForNested(row.map, part.path);
+    if (member?.kind === 'group') return serializer.group(row, member);
+    return member && serializer.member(row, member);
   }
   const steps = stepsInValue(row, field, part.stored);
   if (steps && (!part.isInner || field.copy || hasGetter(field.type)))
-    return valueAtSteps(serializer.member(row, field), steps);
+    return ownValueAt(serializer.member(row, field), steps);
   // What remains is an inner list, such as `grid[0]`, or a list that the document no longer holds.
   if (field.copy || (part.isInner && !steps) || !serializer.allows(row, field)) return undefined;
   const trail = steps ?? [];
   const type = trail.reduce((outer) => ('element' in outer ? outer.element : outer), field.type);
   return serializer.value(type, part.stored, { row, field, trail });
-}
-
-function memberToDTO(member: Field | Group, row: Row, serializer: Serializer): unknown {
-  if (member.kind === 'field') return serializer.member(row, member);
-  const entries = [...member.members]
-    .map(([name, inner]) => [name, memberToDTO(inner, row, serializer)] as const)
-    .filter(([, value]) => value !== undefined);
-  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
 function stepsInRow(row: Row, { path, stored }: Part) {

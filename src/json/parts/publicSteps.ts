@@ -30,13 +30,6 @@ export function identityOf(part: object): object {
   return isList(part) ? elementsOf(part) : part;
 }
 
-export function valueAtSteps(json: unknown, steps: Trail): unknown {
-  return steps.reduce<unknown>(
-    (value, step) => (isObject(value) && Object.hasOwn(value, step) ? value[step] : undefined),
-    json,
-  );
-}
-
 function entriesOf(value: object, element: ValueType): Iterable<[number | string, unknown]> {
   if (types.isMap(value)) return (value as Map<string, unknown>).entries();
   if (!isList(value)) return isPlainObject(value) ? Object.entries(value) : [];

@@ -16,7 +16,7 @@ import {
 import { declaredGettersOf } from '../../fields/mongoose/internals/pathSettings';
 import { defineMethod, onCast, onRead } from '../../fields/mongoose/internals/replacedMethods';
 import { virtualsOf } from '../../fields/mongoose/internals/schemas';
-import { pathOfSchema, pathsOfSchema, typesWithin } from '../../fields/mongoose/schemaTypes';
+import { pathOfSchema, pathsOfSchema, typesAtPath } from '../../fields/mongoose/schemaTypes';
 import { privateSlot } from '../../policy/privateSlot';
 import { isList, isObject, valueAtPath } from '../../policy/values';
 import { governorOf } from '../../rows/subdocumentRow';
@@ -36,9 +36,7 @@ const searchedLengths = privateSlot<number>();
 export function watchPaths(schema: AnySchema, isUnderStrict: boolean): void {
   const copies = extensionsOf(schema).map(({ copy }) => copy?.to);
   for (const [path, outer] of pathsOfSchema(schema)) {
-    // A cloned schema has two types for the values of a map.
-    const values = pathOfSchema(schema, `${path}.$*`);
-    for (const type of [...typesWithin(outer), ...(values ? typesWithin(values) : [])]) {
+    for (const type of typesAtPath(schema, path, outer)) {
       const isContainer = type.instance === 'Array' || type.instance === 'Map';
       if (isContainer && isUnderStrict) exemptValidatorsAndSetters(type);
       if (watched.has(type) || (type.schema && !isContainer)) continue;
@@ -66,11 +64,7 @@ function watchContainer(path: string, outer: SchemaType, type: SchemaType): void
     const doc = marked ?? (isHolder ? scope : holderOf(stored));
     if (!doc) return result;
     if (isList(stored) && !type.schema) guardList(stored, doc);
-    if (!isStrict(doc)) return result;
-    const part = { doc, path, stored, isInner };
-    if (result !== stored) return markResult(result, part);
-    markPart(part);
-    return result;
+    return isStrict(doc) ? markResult(result, { doc, path, stored, isInner }) : result;
   });
   // A list that is put into a map can be reached through `values()`, which runs no getter.
   if (isInner) {
@@ -88,17 +82,9 @@ function watchValue(path: string, type: SchemaType, isCopy: boolean): void {
     if (!isObject(stored) || !isDocument(doc)) return result;
     const mayHoldRows = isDocument(stored) || (isMixed && hasPopulated(doc));
     if (mayHoldRows && governorOf(doc)) guardPopulated(stored);
-    if (
-      isCopy &&
-      isPlainData(stored) &&
-      isStrict(doc) &&
-      stored === valueAtPath(dataOf(doc), path)
-    ) {
-      const part = { doc, path, stored, isInner: false };
-      if (result !== stored) return markResult(result, part);
-      markPart(part, true);
-    }
-    return result;
+    if (!isCopy || !isPlainData(stored) || !isStrict(doc)) return result;
+    if (stored !== valueAtPath(dataOf(doc), path)) return result;
+    return markResult(result, { doc, path, stored, isInner: false }, true);
   });
 }
 
