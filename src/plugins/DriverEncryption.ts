@@ -18,13 +18,12 @@ import {
   valueAtPath,
   type Data,
 } from '../policy/values';
-import { idNamedBy, inBatches } from './intercept/affectedRows';
-import { decodingOf, EXACT } from './intercept/bsonOptions';
+import { idsMatching, inBatches } from './intercept/affectedRows';
+import { decodingOf, EXACT, unwrapped } from './intercept/bsonOptions';
 import { findRows } from './intercept/collections';
 import type { Execution, Write } from './intercept/Interceptor';
 
 const CIPHERTEXT_SUBTYPE = 6;
-const BATCH = 200;
 const SIZES = 'dtoStoredSizes';
 /** Stands for every path of a row. */
 const ANY_PATH = '';
@@ -162,26 +161,14 @@ export class DriverEncryption {
     marks.set(brought, [...this.declared, ...writes.flatMap(pathsWithCiphertext)]);
     assertStorable(brought, paths, target);
 
-    const { session } = options;
+    const execution = { collection: this.collection, options };
     const reached: unknown[][] = [];
     for (const write of writes.filter(({ kind }) => kind !== 'insertOne')) {
-      const id = idNamedBy(write);
-      const { sort, collation } = write.options;
       const limit = write.kind.endsWith('Many') ? 0 : 1;
-      const settings = {
-        sort,
-        collation,
-        limit,
-        session,
-        let: options.let,
-        projection: { _id: 1 },
-      };
-      const rows =
-        id === undefined ? await findRows(this.collection, write.filter, settings) : [{ _id: id }];
-      reached.push(rows.map(({ _id }) => _id));
+      reached.push(await idsMatching(execution, write, { sort: write.options.sort, limit }));
     }
-    for (const ids of inBatches(reached.flat(), BATCH))
-      for (const row of await this.read(ids, { session }, paths))
+    for (const ids of inBatches(reached.flat()))
+      for (const row of await this.read(ids, { session: options.session }, paths))
         assertStorable(row, paths, target);
   }
 
@@ -222,9 +209,7 @@ function pathsWithCiphertext({ document, update }: Write): string[] {
 function holdsCiphertext(value: unknown): boolean {
   if (!isObject(value)) return false;
   if (bracketOf(value)) return subtypeOf(value) === CIPHERTEXT_SUBTYPE;
-  // A document, a Mongoose array or a map gives what the driver would send.
-  const sent =
-    typeof value.toBSON === 'function' ? (value as { toBSON(): unknown }).toBSON() : value;
+  const sent = unwrapped(value);
   const members = types.isMap(sent) ? [...sent.values()] : Object.values(sent ?? {});
   return members.some(holdsCiphertext);
 }

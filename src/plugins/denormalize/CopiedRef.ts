@@ -18,6 +18,7 @@ import { Row } from '../../rows/Row';
 import { Serializer } from '../../rows/Serializer';
 import { keyOf } from '../../store/reads';
 import { sessionFor } from '../../store/transactions';
+import { getOrInsert } from '../caches';
 import { assertStorable, DriverEncryption } from '../DriverEncryption';
 import { fencedDocument } from '../fencedDocument';
 import { inBatches } from '../intercept/affectedRows';
@@ -27,7 +28,6 @@ import { findRows, rawCollection } from '../intercept/collections';
 import type { OperationContext } from '../intercept/Interceptor';
 import { storable } from '../storable';
 
-export const BATCH = 200;
 const MAX_ATTEMPTS = 25;
 
 /** Whose rows to reach, and in which session. */
@@ -48,17 +48,15 @@ const copiedRefsByMap = new WeakMap<FieldMap, readonly CopiedRef[]>();
 /** The refs of a model and its subtypes that have a copy. */
 export function copiedRefsOf(model: AnyModel): readonly CopiedRef[] {
   const base = baseOf(fieldMapOf(model));
-  const known = copiedRefsByMap.get(base);
-  if (known) return known;
-  const copiedRefs = variantsOf(base).flatMap((map) =>
-    map.fields
-      .filter(
-        ({ copy, storedPath }) => copy && (map === base || !base.byStoredPath.has(storedPath)),
-      )
-      .map((field) => new CopiedRef(map, field)),
+  const isDeclaredBy = (map: FieldMap, { storedPath }: Field) =>
+    map === base || !base.byStoredPath.has(storedPath);
+  return getOrInsert(copiedRefsByMap, base, () =>
+    variantsOf(base).flatMap((map) =>
+      map.fields
+        .filter((field) => field.copy && isDeclaredBy(map, field))
+        .map((field) => new CopiedRef(map, field)),
+    ),
   );
-  copiedRefsByMap.set(base, copiedRefs);
-  return copiedRefs;
 }
 
 /** One ref, the path that holds its copy, and the model that the copy is of. */
@@ -180,7 +178,7 @@ export class CopiedRef {
     for (const tenant of tenants.filter((id) => id !== null)) {
       const inTenant = narrowed(filter, tenantPath ? [{ [tenantPath]: tenant }] : []);
       const wanted = ids ?? this.idsIn(await collection.distinct(this.ref, inTenant, options));
-      for (const batch of wanted.length > 0 ? inBatches(wanted, BATCH) : [[]]) {
+      for (const batch of wanted.length > 0 ? inBatches(wanted) : [[]]) {
         for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
           const loaded = await this.load(batch, { tenant, session });
           await collection.updateMany(

@@ -17,7 +17,6 @@ import { assertNoProblems, type Report } from '../../policy/errors';
 import type { Data } from '../../policy/values';
 import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
 import { partitionOf } from '../intercept/calls';
-import type { Interceptor } from '../intercept/Interceptor';
 import { assertPluginOptions, ensureIndex, ensurePath } from '../options';
 import { nextCopy, writeWithCopies } from './holders';
 import { populateRefs, type DenormalizeOptions, type PopulateRefsOptions } from './populateRefs';
@@ -41,7 +40,6 @@ export function denormalize(schema: AnySchema, options: DenormalizeOptions = {})
   if (isFirst) {
     addInterceptor(schema, {
       name: NAME,
-      derives: [],
       stage: 'copy',
       execute: writeWithCopies,
       extend: addCopies,
@@ -87,19 +85,17 @@ function addCopies(schema: AnySchema): void {
     ensurePath(schema, to, 'Mixed');
     // A change of a source looks its copies up by the ref.
     ensureIndex(schema, ref);
-    const extension: Interceptor = {
+    addExtension(schema, {
       name: `${NAME} ${to}`,
       copy: { ref, to },
       keptPaths: [to],
-      derives: [to],
       readRulesFrom: { [to]: ref },
       derivation: {
         paths: [to],
         isStale: (doc) => doc.isNew || doc.isModified(ref),
         nextValue: (doc, row, before) => nextCopy(to, doc, row, before),
       },
-    };
-    addExtension(schema, extension);
+    });
   }
   assertNoProblems(problems);
 }

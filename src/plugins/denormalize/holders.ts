@@ -7,7 +7,8 @@ import { modelOf } from '../../fields/mongoose/internals/documents';
 import { setStored, unsetStored } from '../../fields/storedPaths';
 import { isList, valueAtPath, type Data } from '../../policy/values';
 import { keyOf } from '../../store/reads';
-import { idsReachedBy, inBatches, runThen } from '../intercept/affectedRows';
+import { getOrInsert } from '../caches';
+import { idsReachedBy, inBatches } from '../intercept/affectedRows';
 import { callOn } from '../intercept/bindModel';
 import {
   changesTo,
@@ -18,8 +19,8 @@ import {
   unsupported,
 } from '../intercept/calls';
 import type { Execution, OperationContext, Write } from '../intercept/Interceptor';
-import { BATCH, copiedRefsOf, type CopiedRef } from './CopiedRef';
-import { following } from './following';
+import { copiedRefsOf, type CopiedRef } from './CopiedRef';
+import { runThenCopy } from './runThenCopy';
 
 /** A write whose value of the ref is known beforehand, so that its copy can go with it. */
 interface KnownRefWrite {
@@ -35,11 +36,9 @@ export async function writeWithCopies(
   const after: ((upserted: unknown[]) => Promise<void>)[] = [];
   for (const copiedRef of copiedRefsOf(call.model))
     after.push(await prepare(copiedRef, execution, call));
-  return runThen(execution, (upserted) =>
-    following(async () => {
-      for (const step of after) await step(upserted);
-    }),
-  );
+  return runThenCopy(execution, async (upserted) => {
+    for (const step of after) await step(upserted);
+  });
 }
 
 /** The copy at `to` that a document's row will have once it is saved. */
@@ -90,19 +89,13 @@ async function prepare(
         `${copiedRef.to} is a copy, which cannot be written. Change its source, or ${copiedRef.ref}.`,
       );
     const known = knownOf(copiedRef, write, call);
-    if (known) {
-      const key = keyOf(known.tenant);
-      if (!byTenant.get(key)?.push(known)) byTenant.set(key, [known]);
-    } else if (setsRef) {
-      unknown.push(write);
-    }
+    if (known) getOrInsert(byTenant, keyOf(known.tenant), () => []).push(known);
+    else if (setsRef) unknown.push(write);
     if (setsRef || write.options.upsert) execution.amended.add(copiedRef.to);
   }
 
   const checks: (() => Promise<void>)[] = [];
-  for (const group of [...byTenant.values()].flatMap((ofTenant) => [
-    ...inBatches(ofTenant, BATCH),
-  ])) {
+  for (const group of [...byTenant.values()].flatMap((ofTenant) => [...inBatches(ofTenant)])) {
     const place = { tenant: group[0]?.tenant, session };
     const ids = group.flatMap(({ value }) => copiedRef.idsIn(value));
     const loaded = await copiedRef.load(ids, place);
@@ -118,7 +111,7 @@ async function prepare(
   const reached = await idsReachedBy(execution, unknown);
   return async (upserted) => {
     for (const check of checks) await check();
-    for (const ids of inBatches([...reached, ...upserted], BATCH))
+    for (const ids of inBatches([...reached, ...upserted]))
       await copiedRef.refresh(call, { _id: { $in: ids } }, session);
   };
 }

@@ -1,17 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
-import { unbound } from '../../fields/extensions/Extension';
 import type { AnyModel } from '../../fields/FieldMap';
-import { baseModelOf, isModel } from '../../fields/mongoose/models';
+import { isModel } from '../../fields/mongoose/models';
 import { flags, outermost } from '../../fields/paths';
 import { is } from '../../policy/checkOptions';
 import { badInput } from '../../policy/errors';
 import { countOf, keyOfId } from '../../store/reads';
+import { BATCH } from '../intercept/affectedRows';
 import { bindingOfModel } from '../intercept/bindModel';
 import { everywhere, narrowed, scopesOf } from '../intercept/calls';
-import { findRows, rawCollection } from '../intercept/collections';
+import { byId, findRows, rawCollection } from '../intercept/collections';
 import { scan } from '../intercept/scan';
 import { assertPluginOptions } from '../options';
-import { BATCH, copiedRefsOf } from './CopiedRef';
+import { copiedRefsOf } from './CopiedRef';
 
 export interface ResyncOptions {
   /** Rows in memory at a time. The default is 200. */
@@ -44,7 +44,7 @@ export async function resyncDenormalized(
   const projection = flags(outermost(new Set(copiedRefs.map(({ to }) => to))), 1);
   const progress = { scanned: 0, changed: 0 };
 
-  for (const call of await everywhere(baseModelOf(unbound(model)), bindingOfModel(model).tenant)) {
+  for (const call of await everywhere(model, bindingOfModel(model).tenant)) {
     const collection = rawCollection(call);
     for await (const rows of scan(collection, narrowed({}, scopesOf(call)), {
       size,
@@ -52,7 +52,7 @@ export async function resyncDenormalized(
     })) {
       const where = { _id: { $in: rows.map(({ _id }) => _id) } };
       for (const copiedRef of copiedRefs) await copiedRef.refresh(call, where, undefined);
-      const before = new Map(rows.map((row) => [keyOfId(row._id), row]));
+      const before = byId(rows);
       const after = await findRows(collection, where, { projection });
       progress.scanned += rows.length;
       progress.changed += after.filter(

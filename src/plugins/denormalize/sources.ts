@@ -8,11 +8,11 @@ import { baseModelOf } from '../../fields/mongoose/models';
 import { neighboursDeletedFlag } from '../../fields/mongoose/neighbours';
 import { DriverEncryption } from '../DriverEncryption';
 import { lendInterceptor } from '../intercept/addInterceptor';
-import { idsReachedBy, inBatches, runThen } from '../intercept/affectedRows';
+import { idsReachedBy, inBatches } from '../intercept/affectedRows';
 import { everywhere, mayChange, tenantOfCall } from '../intercept/calls';
 import type { Execution, Interceptor, OperationContext, Write } from '../intercept/Interceptor';
-import { BATCH, copiedRefsOf, type CopiedRef } from './CopiedRef';
-import { following } from './following';
+import { copiedRefsOf, type CopiedRef } from './CopiedRef';
+import { runThenCopy } from './runThenCopy';
 
 /** By the base model of a source, the base models that copy from it. */
 const holders = new WeakMap<AnyModel, Set<AnyModel>>();
@@ -86,24 +86,16 @@ async function execute(execution: Execution, call: OperationContext): Promise<un
     execution,
     execution.writes.filter((write) => affected.some((copiedRef) => affects(write, copiedRef))),
   );
-  return runThen(execution, (upserted) =>
-    following(async () => {
-      for (const copiedRef of affected) {
-        for (const holderCall of await everywhere(
-          baseModelOf(copiedRef.holder.model as AnyModel),
-          tenantOfCall(call),
-        )) {
-          for (const ids of inBatches([...reached, ...upserted], BATCH))
-            await copiedRef.refresh(
-              holderCall,
-              { [copiedRef.ref]: { $in: ids } },
-              execution.options.session,
-              ids,
-            );
-        }
+  const { session } = execution.options;
+  return runThenCopy(execution, async (upserted) => {
+    for (const copiedRef of affected) {
+      const holder = copiedRef.holder.model as AnyModel;
+      for (const holderCall of await everywhere(holder, tenantOfCall(call))) {
+        for (const ids of inBatches([...reached, ...upserted]))
+          await copiedRef.refresh(holderCall, { [copiedRef.ref]: { $in: ids } }, session, ids);
       }
-    }),
-  );
+    }
+  });
 }
 
 function affects(write: Write, { reads, source }: CopiedRef): boolean {

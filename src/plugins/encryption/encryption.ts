@@ -1,14 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Document } from 'mongoose';
-import { extensionsOf } from '../../fields/extensions/Extension';
-import {
-  baseOf,
-  mapsWithin,
-  type AnyModel,
-  type AnySchema,
-  type FieldMap,
-} from '../../fields/FieldMap';
-import { fieldMapOf } from '../../fields/fieldMapOf';
+import { mapsWithin, type AnySchema, type FieldMap } from '../../fields/FieldMap';
 import { modelOf } from '../../fields/mongoose/internals/documents';
 import { unskippable } from '../../fields/mongoose/internals/hooks';
 import { checkOptions } from '../../policy/checkOptions';
@@ -16,24 +8,16 @@ import { assertNoProblems, DefinitionError, type Report } from '../../policy/err
 import { isPlainObject } from '../../policy/values';
 import { addInterceptor } from '../intercept/addInterceptor';
 import { bindQuery } from '../intercept/bindModel';
-import type { Interceptor } from '../intercept/Interceptor';
 import { checkFields } from './checks';
 import { onBlindIndex } from './indexes';
 import { parseKeys, type EncryptionKey } from './keys';
 import { IMPORTS, OPTIONS, type EncryptionOptions } from './options';
 import { encodeRead } from './reads';
 import { addRedactingHooks, ownerOf, redactWithoutHooks } from './redactErrors';
-import { secretTreeOfRows, type SecretTree } from './SecretTree';
+import { encryptionOf, NAME, treeOf, type EncryptionPlugin } from './treeOf';
 import { openRows, protectRows, storedForms } from './values';
-import { Vault } from './Vault';
 import { aim, execute } from './writes';
 
-interface EncryptionPlugin extends Interceptor {
-  readonly options: EncryptionOptions;
-  readonly keys: ReadonlyMap<string, EncryptionKey>;
-}
-
-const NAME = 'encryption';
 const ON_THE_MODEL =
   "apply the encryption plugin to the model's own schema. It covers subdocuments and subtypes from there.";
 
@@ -51,53 +35,20 @@ export function encryption(schema: AnySchema, options: EncryptionOptions): void 
       storedFormOf: (row) => storedForms.get(row),
     },
     codec: {
-      read: (method, args, call) => encodeRead(method, args, call, treeOf),
-      aim(write, { model, isSave = false }) {
-        const tree = treeOf(model);
-        if (tree) aim(write, tree, isSave);
-      },
+      read: encodeRead,
+      aim,
       open: (rows, model, decryptOptions) => openRows(rows, treeOf(model), decryptOptions),
       protect: (rows, model) => protectRows(rows, treeOf(model)),
     },
-    execute(execution, call) {
-      const tree = treeOf(call.model);
-      return tree
-        ? execute(execution, tree, call)
-        : execution.run(execution.writes, execution.options);
-    },
+    execute,
     index: onBlindIndex,
     check: (map, reportAt) => check(plugin, map, reportAt),
-    prepare: (model) => redactWithoutHooks(model, treeOf),
+    prepare: redactWithoutHooks,
   };
   addInterceptor(schema, plugin);
 
   schema.pre(['validate', 'save'], unskippable(assertOnModel));
-  addRedactingHooks(schema, treeOf);
-}
-
-const trees = new WeakMap<FieldMap, SecretTree | undefined>();
-
-/** Where a model's rows hold encrypted values. */
-export function treeOf(model: AnyModel): SecretTree | undefined {
-  const plugin = encryptionOf(model.schema);
-  if (!plugin) return undefined;
-  const base = baseOf(fieldMapOf(model));
-  if (!trees.has(base))
-    trees.set(
-      base,
-      secretTreeOfRows(base, new Vault(plugin.options, plugin.keys, base.model as AnyModel)),
-    );
-  return trees.get(base);
-}
-
-/** Such as `k2,k1,k2`: the active key's id, then all ids. A checkpoint is valid only under the same. */
-export function keyIdsOf(model: AnyModel): string {
-  const { options, keys } = encryptionOf(model.schema) as EncryptionPlugin;
-  return [options.activeKey, ...[...keys.keys()].sort()].join();
-}
-
-function encryptionOf(schema: AnySchema): EncryptionPlugin | undefined {
-  return extensionsOf<EncryptionPlugin>(schema).find(({ name }) => name === NAME);
+  addRedactingHooks(schema);
 }
 
 /** Unlike other plugins' options, these are never quoted: any of them may be a key in the wrong place. */

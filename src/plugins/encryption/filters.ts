@@ -1,6 +1,7 @@
 import { BLIND_INDEX } from '../../fields/extensions/encrypted';
 import { AsStored } from '../../fields/extensions/Extension';
 import { isList, isPlainObject, type Data } from '../../policy/values';
+import { unwrapped } from '../intercept/bsonOptions';
 import { narrowed } from '../intercept/calls';
 import { refusal } from './errors';
 import { assertNoSecretsIn } from './expressions';
@@ -13,7 +14,6 @@ import {
   type Secret,
   type SecretTree,
 } from './SecretTree';
-import { unwrapped } from './slots';
 
 const LOGICAL = ['$and', '$or', '$nor'];
 /** These test the structure around the encrypted values, so they work on the stored form as it is. */

@@ -5,10 +5,11 @@ import { joinPath } from '../../fields/paths';
 import { tryCast } from '../../fields/publicScalar';
 import { DtoError } from '../../policy/errors';
 import { isList, isPlainObject, type Data } from '../../policy/values';
+import { unwrapped } from '../intercept/bsonOptions';
 import { refusal, unreadable } from './errors';
 import type { ImportName } from './options';
 import type { Secret, SecretTree } from './SecretTree';
-import { unwrapped, type SecretSlot } from './slots';
+import type { SecretSlot } from './slots';
 
 const BLOCKS = '(?:[\\da-f]{32})+';
 const FIELD_ENCRYPTION = new RegExp(`^([\\da-f]{32}):(${BLOCKS})$`, 'i');

@@ -10,6 +10,7 @@ import { assertSortable, encodeFilter } from './filters';
 import { assertNotImporting } from './imports';
 import { flatten, isFlag } from './projections';
 import { elementOf, secretsAt, membersOf, objectOf, type SecretTree } from './SecretTree';
+import { treeOf } from './treeOf';
 
 interface Encoded<T> {
   readonly value: T;
@@ -19,10 +20,7 @@ interface Encoded<T> {
 
 /** Follows the encrypted values through an aggregation, so that filters and results find them. */
 export class PipelineEncoder {
-  constructor(
-    private readonly model: AnyModel,
-    private readonly treeOf: (model: AnyModel) => SecretTree | undefined,
-  ) {}
+  constructor(private readonly model: AnyModel) {}
 
   pipeline(stages: unknown, input: SecretTree | undefined): Encoded<Data[]> {
     let tree = input;
@@ -157,14 +155,14 @@ export class PipelineEncoder {
   private rowsOf(collection: unknown): SecretTree | undefined {
     if (typeof collection !== 'string') return undefined;
     const models = claimsOn(this.model, collection)
-      .filter(({ model, tenantPath }) => tenantPath === undefined && this.treeOf(model))
+      .filter(({ model, tenantPath }) => tenantPath === undefined && treeOf(model))
       .map(({ model }) => model);
     const [first] = models;
     if (!first) return undefined;
     // The caller's own model knows how it wrote its rows, whatever others share the collection.
-    if (models.includes(this.model)) return this.treeOf(this.model);
+    if (models.includes(this.model)) return treeOf(this.model);
     const differing = models.find((model) => encryptedPathsOf(model) !== encryptedPathsOf(first));
-    if (!differing) return this.treeOf(first);
+    if (!differing) return treeOf(first);
     throw unsupported(
       `A join into ${collection} is refused, because ${first.modelName} and ${differing.modelName} encrypt different fields of it.`,
     );

@@ -10,7 +10,7 @@ import { slotsIn } from './slots';
 export interface EncodedProjection {
   readonly projection: unknown;
   /** Applies, to an opened row, what the projection said about the inside of encrypted values. */
-  trim(row: unknown): void;
+  readonly trim: (row: unknown) => void;
 }
 
 type Paths = readonly (readonly string[])[];

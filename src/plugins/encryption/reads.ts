@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { AnyModel } from '../../fields/FieldMap';
 import { bracketOf } from '../../policy/compareValues';
 import { isThenable, type Data } from '../../policy/values';
 import { keyOf } from '../../store/reads';
@@ -7,23 +6,18 @@ import type { OperationContext, Codec } from '../intercept/Interceptor';
 import { refusal } from './errors';
 import { listOf } from './expressions';
 import { assertSortable, encodeFilter, searchesIn } from './filters';
-import { checkImportKeys } from './importCheck';
 import { assertNotImporting } from './imports';
-import { assertKeysFit } from './keyCheck';
+import { assertKeysFit, checkImportKeys } from './keyCheck';
 import { PipelineEncoder } from './pipelines';
 import { encodeProjection } from './projections';
 import { secretsAt, objectOf, type SecretTree } from './SecretTree';
+import { treeOf } from './treeOf';
 import { openRows } from './values';
 
 type OpenRows = (rows: readonly unknown[]) => Promise<void>;
 type Read = ReturnType<Codec['read']>;
 
-export function encodeRead(
-  method: string,
-  args: unknown[],
-  call: OperationContext,
-  treeOf: (model: AnyModel) => SecretTree | undefined,
-): Read {
+export function encodeRead(method: string, args: unknown[], call: OperationContext): Read {
   const tree = treeOf(call.model);
   const [first, second, ...rest] = args;
   const options = (second ?? {}) as Data;
@@ -31,7 +25,7 @@ export function encodeRead(
   const keyCheckFor = (encoded: unknown) =>
     tree && searchesIn(encoded) ? () => assertKeysFit(tree, call) : () => Promise.resolve();
   if (method === 'aggregate') {
-    const { value, tree: output } = new PipelineEncoder(call.model, treeOf).pipeline(first, tree);
+    const { value, tree: output } = new PipelineEncoder(call.model).pipeline(first, tree);
     const checkKeys = keyCheckFor(value);
     const open: OpenRows = async (rows) => {
       await checkKeys();
@@ -60,9 +54,9 @@ export function encodeRead(
   }
 
   assertSortable(options.sort, tree);
-  const { projection, open } = rowOpener(options, tree, call);
+  const { encodedOptions, open } = rowOpener(options, tree, call);
   return {
-    args: [filter, { ...options, ...(!!projection && { projection }) }],
+    args: [filter, encodedOptions],
     finish(result) {
       if (options.explain) return result;
       if (method === 'find')
@@ -72,19 +66,19 @@ export function encodeRead(
   };
 }
 
-/** The projection to send, and what opens the rows that come back. */
+/** The options with the projection to send, and what opens the rows that come back. */
 export function rowOpener(
   options: Data,
   tree: SecretTree,
   call: OperationContext,
-): { projection: unknown; open: OpenRows } {
-  const encoded = encodeProjection(options.projection, tree);
+): { encodedOptions: Data; open: OpenRows } {
+  const { projection, trim } = encodeProjection(options.projection, tree);
   return {
-    projection: encoded.projection,
+    encodedOptions: { ...options, ...(!!projection && { projection }) },
     async open(rows) {
       await checkImportKeys(tree, call);
       await openRows(rows, tree, call.decryptOptions);
-      for (const row of rows) encoded.trim(row);
+      for (const row of rows) trim(row);
     },
   };
 }

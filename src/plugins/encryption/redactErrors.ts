@@ -6,25 +6,18 @@ import { fieldMapOf } from '../../fields/fieldMapOf';
 import { isDocument, modelOf, parentLinkOf } from '../../fields/mongoose/internals/documents';
 import { unskippable } from '../../fields/mongoose/internals/hooks';
 import { queryPrototypeOf } from '../../fields/mongoose/internals/queries';
-import {
-  defineMethod,
-  wrapMethod,
-  type Method,
-  type ReplacedMethod,
-} from '../../fields/mongoose/internals/replacedMethods';
+import { wrapMethod, type ReplacedMethod } from '../../fields/mongoose/internals/replacedMethods';
 import { classesWithin } from '../../fields/mongoose/schemaTypes';
 import { joinPath } from '../../fields/paths';
 import { DefinitionError } from '../../policy/errors';
 import { isObject, isThenable } from '../../policy/values';
 import { hideCastValue, redact, redactAt } from './redact';
 import { encryptedElementTypes } from './schemaPaths';
-import type { SecretTree } from './SecretTree';
-
-type TreeOf = (model: AnyModel) => SecretTree | undefined;
+import { treeOf } from './treeOf';
 
 const OPERATIONS = /^(count|distinct|find|replace|update|delete|validate)/;
 
-export function addRedactingHooks(schema: AnySchema, treeOf: TreeOf): void {
+export function addRedactingHooks(schema: AnySchema): void {
   // Mongoose knows an error handler by its three parameters.
   function onError(
     this: Document | Query<unknown, unknown> | AnyModel,
@@ -33,15 +26,15 @@ export function addRedactingHooks(schema: AnySchema, treeOf: TreeOf): void {
     next: (error: Error) => void,
   ): void {
     const model = typeof this === 'function' ? this : isDocument(this) ? modelOf(this) : this.model;
-    next(model ? redacted(error, model, treeOf) : error);
+    next(model ? redacted(error, model) : error);
   }
   schema.post(OPERATIONS, { query: true, document: false }, unskippable(onError) as never);
   for (const name of ['validate', 'save'])
     schema.post(name as 'save', unskippable(onError) as never);
 }
 
-export function redactWithoutHooks(model: AnyModel, treeOf: TreeOf): void {
-  const hide = <T>(error: T) => redacted(error, model, treeOf);
+export function redactWithoutHooks(model: AnyModel): void {
+  const hide = <T>(error: T) => redacted(error, model);
   for (const name of ['validate', 'castObject', 'insertMany', 'bulkWrite', 'bulkSave'] as const)
     onThrow(model, name, hide);
   onThrow(queryPrototypeOf(model), 'cast', hide);
@@ -53,24 +46,23 @@ export function redactWithoutHooks(model: AnyModel, treeOf: TreeOf): void {
   wrapMethod(prototype, 'validateSync', (validate, doc, args) => hide(validate.apply(doc, args)));
   for (const name of ['set', '$set'] as const) onThrow(prototype, name, hide);
   for (const documentClass of classesWithin(model))
-    redactOnInvalidate(documentClass.prototype as object, treeOf);
+    redactOnInvalidate(documentClass.prototype as object);
 }
 
 /** No hook runs before `doc.errors` can be read, nor for a subdocument that is validated by itself. */
-function redactOnInvalidate(prototype: object, treeOf: TreeOf): void {
+function redactOnInvalidate(prototype: object): void {
   if (Object.hasOwn(prototype, 'invalidate')) return;
-  const invalidate = Reflect.get(prototype, 'invalidate') as Method;
-  defineMethod(prototype, 'invalidate', function (this: Document, ...args: unknown[]) {
-    const { top, prefix } = ownerOf(this);
+  wrapMethod<Document>(prototype, 'invalidate', (invalidate, doc, args) => {
+    const { top, prefix } = ownerOf(doc);
     const model = modelOf(top);
     const tree = model && treeOf(model);
-    if (!tree) return invalidate.apply(this, args);
+    if (!tree) return invalidate.apply(doc, args);
     const [path, map] = [String(args[0]), baseOf(fieldMapOf(model))];
     redactAt(joinPath(prefix, path), args[1], tree, map);
-    const whole = invalidate.apply(this, args);
+    const whole = invalidate.apply(doc, args);
     // Given only a message, Mongoose makes the error itself.
     if (!isObject(args[1])) {
-      redactAt(joinPath(prefix, path), this.errors?.[path as never], tree, map);
+      redactAt(joinPath(prefix, path), doc.errors?.[path as never], tree, map);
       redact(whole, tree, map);
     }
     return whole;
@@ -86,13 +78,12 @@ export function ownerOf(doc: Document): { top: Document; prefix: string } {
 }
 
 function onThrow(holder: object, name: ReplacedMethod, change: (error: unknown) => unknown): void {
-  const original = Reflect.get(holder, name) as Method;
   const rethrow = (error: unknown) => {
     throw change(error);
   };
-  defineMethod(holder, name, function (this: unknown, ...args: unknown[]) {
+  wrapMethod(holder, name, (original, self, args) => {
     try {
-      const result = original.apply(this, args);
+      const result = original.apply(self, args);
       return typeof holder === 'function' && isThenable(result)
         ? result.then(undefined, rethrow)
         : result;
@@ -102,7 +93,7 @@ function onThrow(holder: object, name: ReplacedMethod, change: (error: unknown) 
   });
 }
 
-function redacted<T>(error: T, model: AnyModel, treeOf: TreeOf): T {
+function redacted<T>(error: T, model: AnyModel): T {
   const tree = error && !(error instanceof DefinitionError) ? treeOf(model) : undefined;
   if (tree) redact(error, tree, baseOf(fieldMapOf(model)));
   return error;

@@ -11,11 +11,10 @@ import { findRows } from '../intercept/collections';
 import type { Replacement } from '../intercept/Interceptor';
 import { scan } from '../intercept/scan';
 import { assertPluginOptions } from '../options';
-import { keyIdsOf, treeOf } from './encryption';
-import { importingVault, ImportTally } from './importCheck';
-import { compareKeys } from './keyCheck';
+import { compareKeys, importingVault, ImportTally } from './keyCheck';
 import type { SecretTree } from './SecretTree';
 import { targetsOf, type ReencryptTarget } from './targets';
+import { keyIdsOf, treeOf } from './treeOf';
 
 export interface ReencryptOptions {
   /** Rows in memory at a time. The default is 200. */

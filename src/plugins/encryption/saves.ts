@@ -6,7 +6,7 @@ import { ConflictError } from '../../policy/errors';
 import { isPlainObject, valueAtPath, type Data } from '../../policy/values';
 import { canPin } from '../../store/pins';
 import { DriverEncryption } from '../DriverEncryption';
-import { narrowed } from '../intercept/calls';
+import { changesIn, narrowed, type Change } from '../intercept/calls';
 import { findRows } from '../intercept/collections';
 import type { Execution, OperationContext, Write } from '../intercept/Interceptor';
 import { applyOperator } from './operators';
@@ -16,8 +16,6 @@ import { openRows } from './values';
 const MAX_ATTEMPTS = 100;
 /** Whatever BSON options the client has, `$inc` must get numbers, and no value may lose anything. */
 const DECODING = { useBigInt64: true, bsonRegExp: true };
-
-type Change = [operator: string, key: string, value: unknown];
 
 /** The path that must be written whole for this change, if any: `pins` for a `$push` to encrypted `pins`. */
 export function wholeFor([operator, key, value]: Change, tree: SecretTree): string | undefined {
@@ -74,10 +72,7 @@ async function asWhole(
   tree: SecretTree,
   call: OperationContext,
 ): Promise<{ write: Write; isFound: boolean } | undefined> {
-  const changes = Object.entries((write.update ?? {}) as Record<string, Data>).flatMap(
-    ([operator, operands]) =>
-      Object.entries(operands).map(([key, value]): Change => [operator, key, value]),
-  );
+  const changes = changesIn((write.update ?? {}) as Data);
   const wholes = outermost(new Set(changes.flatMap((change) => wholeFor(change, tree) ?? [])));
   if (wholes.length === 0) return undefined;
 

@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { joinPath } from '../../fields/paths';
 import { bracketOf } from '../../policy/compareValues';
 import { isList, isObject, isThenable, type Data } from '../../policy/values';
+import { unwrapped } from '../intercept/bsonOptions';
 import { refusal } from './errors';
 import { elementOf, secretsAt, type Secret, type SecretTree } from './SecretTree';
 
@@ -37,13 +38,6 @@ export function slotsIn(top: unknown, tree: SecretTree | undefined): SecretSlot[
   };
   if (tree) descend(top, tree, '');
   return slots;
-}
-
-/** What the driver would send for a document, a Mongoose array or any other wrapper. */
-export function unwrapped(value: unknown): unknown {
-  return isObject(value) && typeof value.toBSON === 'function'
-    ? (value as { toBSON(): unknown }).toBSON()
-    : value;
 }
 
 /** Copies the objects and lists that lead to encrypted values, so that sealing leaves the caller's alone. */

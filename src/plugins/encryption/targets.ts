@@ -1,7 +1,5 @@
 import type { mongo } from 'mongoose';
-import { unbound } from '../../fields/extensions/Extension';
 import type { AnyModel } from '../../fields/FieldMap';
-import { baseModelOf } from '../../fields/mongoose/models';
 import { hasReorderedKeys, type Data } from '../../policy/values';
 import { MAX_UPDATE_BYTES, mayHoldInvalidText, ROW_HASH } from '../../store/pins';
 import { assertStorable, DriverEncryption } from '../DriverEncryption';
@@ -29,7 +27,7 @@ export interface ReencryptTarget {
 
 /** Rows come before their history, since a write to a row under an old key adds an entry under that key. */
 export async function targetsOf(model: AnyModel, tree: SecretTree): Promise<ReencryptTarget[]> {
-  const calls = await everywhere(baseModelOf(unbound(model)), bindingOfModel(model).tenant);
+  const calls = await everywhere(model, bindingOfModel(model).tenant);
   const { BSON } = model.base.mongo;
   return calls.flatMap((call) => [
     {
@@ -104,7 +102,7 @@ async function planByHash(
   id: unknown,
   tree: SecretTree,
   bson: typeof mongo.BSON,
-): ReturnType<ReencryptTarget['plan']> {
+): Promise<Replacement | undefined> {
   const pipeline = [{ $match: { _id: id } }, { $replaceWith: { row: '$$ROOT', hash: ROW_HASH } }];
   const [found] = await collection
     .aggregate<{ row: Data; hash: unknown }>(pipeline, { ...EXACT, readPreference: 'primary' })
@@ -118,7 +116,7 @@ async function planRow(
   row: Data,
   tree: SecretTree,
   bson: typeof mongo.BSON,
-): ReturnType<ReencryptTarget['plan']> {
+): Promise<Replacement | undefined> {
   const slots = slotsIn(row, tree);
   const [$set, $unset, tests]: [Data, Data, Data[]] = [{}, {}, []];
   const sameAs = (path: string, value: unknown): Data[] => {

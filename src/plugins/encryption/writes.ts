@@ -1,22 +1,24 @@
 import { isList, isPlainObject, type Data } from '../../policy/values';
-import { mayChange, setInUpdate } from '../intercept/calls';
-import { findRows } from '../intercept/collections';
+import { rowsMatching } from '../intercept/affectedRows';
+import { changesIn, mayChange, setInUpdate, type Change } from '../intercept/calls';
 import type { OperationContext, Execution, Write } from '../intercept/Interceptor';
 import { refusal } from './errors';
 import { listOf } from './expressions';
 import { assertSortable, encodeElementTest, encodeFilter, searchesIn, seedsOf } from './filters';
-import { checkImportKeys } from './importCheck';
 import { markerPathsOf } from './imports';
-import { assertKeysFit } from './keyCheck';
+import { assertKeysFit, checkImportKeys } from './keyCheck';
 import { rowOpener } from './reads';
 import { savingWhole, wholeFor } from './saves';
 import { elementOf, secretsAt, membersOf, objectOf, type SecretTree } from './SecretTree';
 import { copyAlong, fill, slotsIn, type SecretSlot } from './slots';
+import { treeOf } from './treeOf';
 
 const WHOLE = 'Set the whole value, or change a document and save it.';
 
 /** Encodes a write's filter, `arrayFilters` and `$pull`, and refuses operators that need the plain value. */
-export function aim(write: Write, tree: SecretTree, isSave: boolean): void {
+export function aim(write: Write, { model, isSave }: OperationContext): void {
+  const tree = treeOf(model);
+  if (!tree) return;
   const { update, options } = write;
   if (isList(update))
     throw refusal(
@@ -28,12 +30,11 @@ export function aim(write: Write, tree: SecretTree, isSave: boolean): void {
   if (update) {
     for (const [path, value] of options.upsert ? seedsOf(write.filter, tree) : [])
       if (!mayChange(write, path)) setInUpdate(write, { [path]: value }, '$setOnInsert');
-    for (const [operator, operands] of Object.entries(update))
-      for (const [key, value] of Object.entries(operands as Data)) {
-        const whole = isSave ? wholeFor([operator, key, value], tree) : undefined;
-        if (whole) unsetMarkers(whole, update, tree);
-        else aimOperand(operator, key, update, tree);
-      }
+    for (const change of changesIn(update)) {
+      const whole = isSave ? wholeFor(change, tree) : undefined;
+      if (whole) unsetMarkers(whole, update, tree);
+      else aimOperand(change, update, tree);
+    }
     const elements = elementsNamedIn(update, tree);
     if (isList(options.arrayFilters))
       options.arrayFilters = options.arrayFilters.map((filter) => encodeFilter(filter, elements));
@@ -41,12 +42,10 @@ export function aim(write: Write, tree: SecretTree, isSave: boolean): void {
   write.filter = encodeFilter(write.filter, tree);
 }
 
-export async function execute(
-  execution: Execution,
-  tree: SecretTree,
-  call: OperationContext,
-): Promise<unknown> {
+export async function execute(execution: Execution, call: OperationContext): Promise<unknown> {
   const { method, writes, options } = execution;
+  const tree = treeOf(call.model);
+  if (!tree) return execution.run(writes, options);
   const run = async (plainWrites: readonly Write[], given = options) =>
     execution.run(await sealedWrites(plainWrites, tree, call), given);
   if (writes.some(({ filter }) => searchesIn(filter))) await assertKeysFit(tree, call);
@@ -55,20 +54,10 @@ export async function execute(
   if (call.isSave) return savingWhole(execution, tree, call, run);
   if (!method.startsWith('findOneAnd') || options.explain) return run(writes);
 
-  const { projection, open } = rowOpener(options, tree, call);
-  const encodedOptions = { ...options, ...(!!projection && { projection }) };
+  const { encodedOptions, open } = rowOpener(options, tree, call);
   // Once the row is changed or gone, it is too late to find that it cannot be opened.
-  const { sort, collation, session } = options;
-  await open(
-    await findRows(execution.collection, (writes[0] as Write).filter, {
-      projection,
-      sort,
-      collation,
-      session,
-      let: options.let,
-      limit: 1,
-    }),
-  );
+  const { projection, sort } = encodedOptions;
+  await open(await rowsMatching(execution, writes[0] as Write, { projection, sort, limit: 1 }));
   const result = await run(
     writes.map((write) => ({ ...write, options: encodedOptions })),
     encodedOptions,
@@ -99,9 +88,7 @@ async function sealedWrites(
   return copies;
 }
 
-function aimOperand(operator: string, key: string, update: Data, tree: SecretTree): void {
-  const operands = update[operator] as Data;
-  const value = operands[key];
+function aimOperand([operator, key, value]: Change, update: Data, tree: SecretTree): void {
   if (operator === '$rename' && secretsAt(tree, String(value)))
     throw refusal(operator, String(value));
   const found = secretsAt(tree, key);
@@ -113,7 +100,7 @@ function aimOperand(operator: string, key: string, update: Data, tree: SecretTre
   } else if (found.tree.kind === 'secret' || !['$push', '$pull', '$pop'].includes(operator)) {
     throw refusal(operator, key, WHOLE);
   } else if (operator === '$pull') {
-    operands[key] = encodeElementTest(value, elementOf(found.tree), key);
+    (update.$pull as Data)[key] = encodeElementTest(value, elementOf(found.tree), key);
   } else if (isPlainObject(value) && value.$sort !== undefined) {
     if (!isPlainObject(value.$sort)) throw refusal('A sort', key);
     assertSortable(value.$sort, found.tree);
@@ -130,9 +117,8 @@ function unsetMarkers(path: string, update: Data, row: SecretTree): void {
 
 /** What each name in `arrayFilters` stands for: with `cards.$[card].pin`, `card` is an element of `cards`. */
 function elementsNamedIn(update: Data, tree: SecretTree): SecretTree | undefined {
-  const keys = Object.values(update).flatMap((operands) => Object.keys(operands as Data));
   return objectOf(
-    keys.flatMap((key) =>
+    changesIn(update).flatMap(([, key]) =>
       [...key.matchAll(/\.\$\[(\w+)\]/g)].map(
         ({ 0: text, 1: name = '', index }) =>
           [name, secretsAt(tree, key.slice(0, index + text.length))?.tree] as const,
@@ -144,11 +130,11 @@ function elementsNamedIn(update: Data, tree: SecretTree): SecretTree | undefined
 function treeOfUpdate(update: Data, row: SecretTree): SecretTree | undefined {
   const under = (
     operator: string,
-    treeOf: (target: SecretTree, value: unknown) => SecretTree | undefined,
+    treeOfOperand: (target: SecretTree, value: unknown) => SecretTree | undefined,
   ) => {
     const members = Object.entries(update[operator] ?? {}).map(([key, value]) => {
       const atKey = secretsAt(row, key)?.tree;
-      return [key, atKey && treeOf(atKey, value)] as const;
+      return [key, atKey && treeOfOperand(atKey, value)] as const;
     });
     return [operator, objectOf(members)] as const;
   };

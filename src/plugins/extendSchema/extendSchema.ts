@@ -98,9 +98,7 @@ function mergePath(schema: AnySchema, path: string, given: unknown, reportAt: Re
   const hasOptions = isPlainObject(given) && (declaresType(schema, given) || !(typeKey in given));
   const { [typeKey]: restated, ...rest } = hasOptions
     ? given
-    : isPlainObject(given)
-      ? { [typeKey]: undefined }
-      : { [typeKey]: given };
+    : { [typeKey]: isPlainObject(given) ? undefined : given };
   const entries = Object.entries(isPlainObject(given) && !hasOptions ? given : rest);
   const isMember = ([key, value]: [string, unknown]) =>
     restated === undefined && !!type.schema && isMemberOf(type.schema as AnySchema, key, value);

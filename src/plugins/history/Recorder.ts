@@ -11,13 +11,18 @@ import {
   isTransient,
 } from '../../store/transactions';
 import { assertStorable, DriverEncryption } from '../DriverEncryption';
-import { idNamedBy, mayStopHalfway, onlyRows, upsertedIds } from '../intercept/affectedRows';
-import { KEEP_SUBTYPES } from '../intercept/bsonOptions';
+import {
+  idNamedBy,
+  mayStopHalfway,
+  onlyRows,
+  rowsMatching,
+  upsertedIds,
+} from '../intercept/affectedRows';
+import { BulkTotals, hasWriteErrors } from '../intercept/BulkTotals';
 import { codecOf, unsupported } from '../intercept/calls';
-import { collectionNamed, findRows } from '../intercept/collections';
+import { byId, collectionNamed, findByIds, findCursor } from '../intercept/collections';
 import type { OperationContext, Execution, Write } from '../intercept/Interceptor';
 import { Batch, bytesAddedBy, MAX_ROWS, sizeProjection } from './Batch';
-import { BulkTotals } from './BulkTotals';
 import { entryMaker, historyCollectionName, loggedPaths } from './entries';
 import { ensureLogIndex } from './logIndex';
 import type { HistoryOptions } from './options';
@@ -35,6 +40,8 @@ export class Recorder {
   private readonly toEntry: ReturnType<typeof entryMaker>;
   private readonly logName: string;
   private readonly session?: mongo.ClientSession;
+  private readonly writeConcern?: mongo.WriteConcernSettings;
+  private readonly label: string;
   private driverEncryption?: DriverEncryption;
 
   constructor(
@@ -45,14 +52,8 @@ export class Recorder {
     this.toEntry = entryMaker(options, call);
     this.logName = historyCollectionName(options, call);
     this.session = (execution.options.session ?? undefined) as mongo.ClientSession | undefined;
-  }
-
-  private get writeConcern(): mongo.WriteConcernSettings | undefined {
-    return this.execution.options.writeConcern as mongo.WriteConcernSettings | undefined;
-  }
-
-  private get label(): string {
-    return `The history of ${this.call.model.modelName}`;
+    this.writeConcern = execution.options.writeConcern as mongo.WriteConcernSettings | undefined;
+    this.label = `The history of ${call.model.modelName}`;
   }
 
   async run(): Promise<unknown> {
@@ -73,7 +74,7 @@ export class Recorder {
     const [write] = writes as [Write];
     if (!write.kind.endsWith('Many')) return this.writeOne(write);
     const totals = new BulkTotals();
-    await this.writeMany(write, (result) => totals.add(result as Data, 0));
+    await this.writeMany(write, (result) => totals.add(result));
     return totals.finish();
   }
 
@@ -85,14 +86,9 @@ export class Recorder {
     const missesByRow = new Map<string, number>();
     for (let misses = 0; misses < MAX_MISSES; misses++) {
       const outcome = await this.atomically(async (session) => {
-        const { sort, collation, hint } = write.options;
-        const found = await this.execution.collection.findOne(write.filter, {
-          sort,
-          collation,
-          hint,
-          let: this.execution.options.let,
-          ...readOptions(session),
-        } as mongo.FindOptions);
+        const { sort, hint } = write.options;
+        const first = { sort, hint, session, limit: 1 };
+        const [found] = await rowsMatching(this.execution, write, first);
         const ids = found ? [found._id] : [];
         const pinned = found || !write.options.upsert ? onlyRows(write, ids) : write;
         const result = await this.logAround([pinned], ids, session, found ? [found] : []);
@@ -125,13 +121,12 @@ export class Recorder {
       projection: sizeProjection(model),
       sort: { _id: 1 },
       allowDiskUse: true,
-      ...readOptions(this.session),
+      session: this.session,
     };
     const added = bytesAddedBy(write, model);
     let batch = new Batch();
-    const cursor = this.execution.collection.find(write.filter, options as Data);
-    // Mongoose gives a promise of the cursor while it is still connecting.
-    for await (const { _id, bytes = 0 } of await Promise.resolve(cursor)) {
+    const cursor = await findCursor(this.execution.collection, write.filter, options);
+    for await (const { _id, bytes = 0 } of cursor) {
       if (batch.add(_id, Number(bytes) + added)) continue;
       add(await this.logged([onlyRows(write, batch.ids)], batch.ids));
       batch = new Batch();
@@ -148,7 +143,8 @@ export class Recorder {
     const totals = new BulkTotals();
     for (let start = 0; start < writes.length && !(totals.error && options.ordered !== false);) {
       const offset = start;
-      const add = (result: unknown) => totals.add(result as Data, offset);
+      const callerIndex = (index: number) => offset + index;
+      const add = (result: unknown) => totals.add(result, callerIndex);
       const write = writes[offset] as Write;
       const { ids } = await this.batchOf(writes.slice(offset, offset + MAX_ROWS));
       start += Math.max(ids.length, 1);
@@ -157,7 +153,8 @@ export class Recorder {
         else if (write.kind.endsWith('Many')) await this.writeMany(write, add);
         else add(await this.writeOne(write));
       } catch (error) {
-        totals.fail(error, offset);
+        if (!hasWriteErrors(error)) throw error;
+        totals.fail(error, callerIndex);
       }
     }
     return totals.finish();
@@ -174,11 +171,8 @@ export class Recorder {
     const stored = candidates.ids.filter((_, index) => writes[index]?.kind !== 'insertOne');
     if (stored.length < 2) return candidates;
 
-    const rows = await findRows(
-      this.execution.collection,
-      { _id: { $in: stored } },
-      { projection: sizeProjection(model), session: this.session },
-    );
+    const options = { projection: sizeProjection(model), session: this.session };
+    const rows = await findByIds(this.execution.collection, stored, options);
     const sizes = new Map(rows.map(({ _id, bytes = 0 }) => [keyOfId(_id), Number(bytes)]));
     const batch = new Batch();
     for (const [index, id] of candidates.ids.entries()) {
@@ -208,11 +202,9 @@ export class Recorder {
     known?: Data[],
   ): Promise<unknown> {
     const { driverEncryption } = this;
-    const read = async (wanted: readonly unknown[]) => {
-      if (driverEncryption) return driverEncryption.read(wanted, { session });
-      const filter = { _id: { $in: wanted } };
-      return wanted.length === 0 ? [] : findRows(this.execution.collection, filter, { session });
-    };
+    const read = (wanted: readonly unknown[]) =>
+      driverEncryption?.read(wanted, { session }) ??
+      findByIds(this.execution.collection, wanted, { session });
     const before = known && !driverEncryption ? known : await read(ids);
     this.assertNotDecrypted(before);
     const { method, options } = this.execution;
@@ -248,7 +240,6 @@ export class Recorder {
         if (values.has(row[path])) Reflect.deleteProperty(row, path);
     // A row from before its fields were encrypted must not bring plain text into the log.
     await codecOf(this.call.model)?.protect([...before, ...after], this.call.model);
-    const byId = (rows: readonly Data[]) => new Map(rows.map((row) => [keyOfId(row._id), row]));
     const [old, now] = [byId(before), byId(after)];
     const entries = [...new Set([...old.keys(), ...now.keys()])].flatMap(
       (key) => this.toEntry(old.get(key), now.get(key)) ?? [],
@@ -291,23 +282,12 @@ export class Recorder {
   }
 }
 
-function readOptions(session?: mongo.ClientSession): Data {
-  return { session, readPreference: 'primary', ...KEEP_SUBTYPES };
-}
-
 /** The rows that a call matched or made, whichever kind of result it gave. */
 function matchedCount(result: unknown): number {
-  const {
-    lastErrorObject,
-    matchedCount: matched,
-    upsertedCount,
-    deletedCount,
-    insertedCount,
-    insertedId,
-  } = result as Data;
+  const { lastErrorObject, insertedId, ...rest } = result as Data;
   if (isObject(lastErrorObject)) return Number(lastErrorObject.n);
   // Under `promoteValues: false`, a count is an Int32.
-  const counts = [matched, upsertedCount, deletedCount, insertedCount]
+  const counts = [rest.matchedCount, rest.upsertedCount, rest.deletedCount, rest.insertedCount]
     .filter((count) => count != null)
     .map(Number);
   // An unacknowledged write gives no counts, and may have changed anything.

@@ -2,7 +2,9 @@ import type { mongo } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
 import { replaceDriverMethods } from '../../fields/mongoose/internals/driver';
 import { isConnected } from '../../fields/mongoose/models';
-import { withIndexes } from '../intercept/collections';
+import { once } from '../caches';
+import { collectionNamed } from '../intercept/collections';
+import { buildsIndexes } from '../intercept/setUpCollection';
 
 const INDEXES: mongo.IndexDescription[] = [{ key: { ref: 1, model: 1, order: 1 } }];
 
@@ -13,6 +15,7 @@ interface Log {
 
 /** By session, the logs that its transactions have written to. */
 const waiting = new WeakMap<mongo.ClientSession, Map<string, Log>>();
+const indexed = new WeakMap<object, Promise<unknown>>();
 
 /**
  * Gives a history collection its index. To build one beside an open transaction would abort that, so
@@ -23,8 +26,14 @@ export async function ensureLogIndex(
   name: string,
   session: mongo.ClientSession | undefined,
 ): Promise<void> {
-  if (!session?.inTransaction()) await withIndexes(model, name, INDEXES);
+  if (!session?.inTransaction()) await buildIndex(model, name);
   else logsOf(session).set(`${model.db.name}.${name}`, { model, name });
+}
+
+async function buildIndex(model: AnyModel, name: string): Promise<void> {
+  const log = collectionNamed(model, name);
+  if (log !== model.collection && buildsIndexes(model))
+    await once(indexed, log, () => log.createIndexes(INDEXES));
 }
 
 function logsOf(session: mongo.ClientSession): Map<string, Log> {
@@ -40,7 +49,7 @@ function logsOf(session: mongo.ClientSession): Map<string, Log> {
         // A client that closes ends its sessions, and one more command would open it again.
         if (!isConnected(model.db)) continue;
         // The writes are committed, so this must not fail them. The next write tries again.
-        await withIndexes(model, name, INDEXES).catch(() => undefined);
+        await buildIndex(model, name).catch(() => undefined);
       }
     },
   });

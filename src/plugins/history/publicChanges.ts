@@ -1,4 +1,4 @@
-import { innermost, type Field, type FieldMap, type ValueType } from '../../fields/FieldMap';
+import type { Field, FieldMap, ValueType } from '../../fields/FieldMap';
 import { joinPath } from '../../fields/paths';
 import { storedValue } from '../../fields/storedPaths';
 import { isList, isPlainObject, valueAtPath } from '../../policy/values';
@@ -152,14 +152,7 @@ function without(values: readonly unknown[], others: readonly unknown[]): unknow
 }
 
 function typeName(type: ValueType): string {
-  const inner = innermost(type);
-  if (type === inner && inner.kind === 'scalar') return inner.name;
-  return {
-    list: 'Array',
-    map: 'Map',
-    subdocument: 'Subdocument',
-    union: 'Mixed',
-    reverse: 'Mixed',
-    scalar: 'Mixed',
-  }[type.kind];
+  if (type.kind === 'scalar') return type.name;
+  if (type.kind === 'union' || type.kind === 'reverse') return 'Mixed';
+  return { list: 'Array', map: 'Map', subdocument: 'Subdocument' }[type.kind];
 }

@@ -128,8 +128,6 @@ export interface Interceptor extends Extension {
   /** Wraps the writes, once all are scoped and rewritten. `execution.run` goes on to the next `stage`. */
   execute?(execution: Execution, call: OperationContext): Promise<unknown>;
   readonly stage?: (typeof STAGES)[number];
-  /** Paths that get their value as a row is written. The documents of the call get it too. */
-  readonly derives?: readonly string[];
   readonly codec?: Codec;
   /** What the plugin stores of the rows' values, outside the rows. */
   archive?(call: OperationContext): Archive;

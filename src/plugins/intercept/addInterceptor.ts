@@ -43,7 +43,8 @@ export function addInterceptor(schema: AnySchema, interceptor: Interceptor): voi
   const isFirst = extensionsOf(schema).length === 0;
   addExtension(schema, interceptor);
   if (hasSay(interceptor)) wantAmbientViewer();
-  if (interceptor.derives ?? interceptor.codec) addDerivedHooks(schema);
+  // Every stage but the log changes what a document's save stores.
+  if (interceptor.stage && interceptor.stage !== 'log') addDerivedHooks(schema);
   if (!isFirst) return;
   rewriteIndexes(schema);
   onNewModel(mongooseOf(schema), noticeModel);

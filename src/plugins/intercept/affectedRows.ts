@@ -6,19 +6,28 @@ import { mayChange, narrowed } from './calls';
 import { findRows } from './collections';
 import type { Execution, Write } from './Interceptor';
 
+export const BATCH = 200;
+
 /** The rows that a write's filter matches now. A write of one row may take any of them. */
 export function rowsMatching(
-  { collection, options }: Execution,
-  write: Write,
-  projection?: Data,
+  { collection, options }: Pick<Execution, 'collection' | 'options'>,
+  { filter, options: { collation } }: Write,
+  more: Data,
 ): Promise<Data[]> {
-  const { collation } = write.options;
-  return findRows(collection, write.filter, {
-    projection,
-    collation,
-    let: options.let,
-    session: options.session,
-  });
+  const { session, let: variables } = options;
+  return findRows(collection, filter, { collation, session, let: variables, ...more });
+}
+
+/** The ids of the rows that a write may reach. They are looked up only if it names none. */
+export async function idsMatching(
+  execution: Pick<Execution, 'collection' | 'options'>,
+  write: Write,
+  more?: Data,
+): Promise<unknown[]> {
+  const id = idNamedBy(write);
+  if (id !== undefined) return [id];
+  const rows = await rowsMatching(execution, write, { ...more, projection: { _id: 1 } });
+  return rows.map(({ _id }) => _id);
 }
 
 /** The ids of the rows that these writes may reach, but for those that an upsert makes. */
@@ -26,13 +35,9 @@ export async function idsReachedBy(
   execution: Execution,
   writes: readonly Write[],
 ): Promise<unknown[]> {
-  const ids: unknown[] = [];
-  for (const write of withEarlier(execution, writes)) {
-    const id = idNamedBy(write);
-    if (id !== undefined) ids.push(id);
-    else for (const { _id } of await rowsMatching(execution, write, { _id: 1 })) ids.push(_id);
-  }
-  return ids;
+  const ids: unknown[][] = [];
+  for (const write of withEarlier(execution, writes)) ids.push(await idsMatching(execution, write));
+  return ids.flat();
 }
 
 /** Adds the bulk's earlier writes, since one of them may change a row so that a later filter matches it. */
@@ -120,8 +125,8 @@ export function isInTransaction({ options }: Pick<Execution, 'options'>): boolea
   return (options.session as mongo.ClientSession | undefined)?.inTransaction() === true;
 }
 
-export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]> {
-  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+export function* inBatches<T>(items: readonly T[]): Generator<T[]> {
+  for (let start = 0; start < items.length; start += BATCH) yield items.slice(start, start + BATCH);
 }
 
 /** As much as can be known of the row that a write would make. */

@@ -10,6 +10,7 @@ import { hookedStatics, rebindInsertMany } from '../../fields/mongoose/internals
 import { BoundedCache } from '../../policy/BoundedCache';
 import { ambientViewer, runAs, type Viewer } from '../../policy/viewer';
 import { keyOf } from '../../store/reads';
+import { getOrInsert } from '../caches';
 import { callOf, interceptorsOf } from './calls';
 import { rawCollection } from './collections';
 import { bindingOf, interceptedCollection } from './interceptedCollection';
@@ -37,9 +38,8 @@ export function bindModel(
   const root = unbound(model);
   const binding = { ...bindingOfModel(model), ...more };
   const key = `${binding.deleted} ${typeof binding.tenant === 'symbol' ? 'all' : keyOf(binding.tenant)} ${Object.keys(root.discriminators ?? {}).length}`;
-  let cache = caches.get(root);
-  if (!cache) caches.set(root, (cache = new BoundedCache(BOUND_PER_MODEL)));
-  return cache.get(key) ?? cache.set(key, subclass(root, binding));
+  const cache = getOrInsert(caches, root, () => new BoundedCache(BOUND_PER_MODEL));
+  return getOrInsert(cache, key, () => subclass(root, binding));
 }
 
 export function interceptModel(model: AnyModel, root: AnyModel, binding: ModelBinding): void {

@@ -4,7 +4,7 @@
 import type { mongo } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
 import { bsonOptionsOf } from '../../fields/mongoose/internals/driver';
-import { bytesOf, isList, isPlainObject, type Data } from '../../policy/values';
+import { bytesOf, isList, isObject, isPlainObject, type Data } from '../../policy/values';
 
 export const KEEP_SUBTYPES = { promoteBuffers: false } as const;
 
@@ -35,6 +35,13 @@ export function asAskedFor(
   for (const key of ['upsertedId', 'upsertedIds'])
     if (counts[key]) counts[key] = promoted(counts[key]);
   return result;
+}
+
+/** What the driver would send for a document, a Mongoose array or any other wrapper. */
+export function unwrapped(value: unknown): unknown {
+  return isObject(value) && typeof value.toBSON === 'function'
+    ? (value as { toBSON(): unknown }).toBSON()
+    : value;
 }
 
 function promoted(value: unknown): unknown {

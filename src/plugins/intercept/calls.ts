@@ -52,10 +52,10 @@ export function callOf(model: AnyModel, binding: ModelBinding): OperationContext
   return { ...binding, model, viewer: binding.viewer ?? ambientViewer() ?? {} };
 }
 
-/** Calls that together reach every row, deleted ones too: of the bound tenant, else of all. */
+/** Calls that together reach every row, of any subtype, deleted ones too: of the bound tenant, else of all. */
 export async function everywhere(model: AnyModel, tenant: unknown): Promise<OperationContext[]> {
-  const call = callOf(unbound(model), { tenant, deleted: 'with', viewer: {} });
-  const tenants = (await partitionOf(model)?.each(call)) ?? [undefined];
+  const call = callOf(baseModelOf(unbound(model)), { tenant, deleted: 'with', viewer: {} });
+  const tenants = (await partitionOf(call.model)?.each(call)) ?? [undefined];
   return tenants.map((id) => ({ ...call, tenant: id }));
 }
 
@@ -84,6 +84,15 @@ export function unsupported(message: string): DtoError {
   return new DtoError('UNSUPPORTED', message);
 }
 
+export type Change = [operator: string, key: string, value: unknown];
+
+/** `{ $set: { a: 1 } }` gives `[['$set', 'a', 1]]`. */
+export function changesIn(update: Data): Change[] {
+  return Object.entries(update).flatMap(([operator, operands]) =>
+    Object.entries(operands as Data).map(([key, value]): Change => [operator, key, value]),
+  );
+}
+
 /** The operators of an update that change a path, with what each gives it. */
 export function changesTo(path: string, update: Write['update']): [string, unknown][] {
   const isPath = (key: unknown) => typeof key === 'string' && isWithin(key, path);
@@ -102,12 +111,10 @@ export function changesTo(path: string, update: Write['update']): [string, unkno
 /** Whether a write may change the value at a path of a row that exists. */
 export function mayChange({ kind, update }: Write, path: string): boolean {
   if (!update || isList(update)) return kind !== 'insertOne';
-  const keys = Object.entries(update).flatMap(([operator, operands]) =>
-    Object.entries(operands as Data).flatMap(([key, to]) =>
-      operator === '$rename' ? [key, String(to)] : key,
-    ),
+  return changesIn(update).some(
+    ([operator, key, to]) =>
+      overlaps(key, path) || (operator === '$rename' && overlaps(String(to), path)),
   );
-  return keys.some((key) => overlaps(key, path));
 }
 
 /** Adds to an update, whether it is operators or a pipeline. `undefined` removes a path. */

@@ -2,55 +2,23 @@ import type { Collection, Connection, mongo } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
 import { BoundedCache } from '../../policy/BoundedCache';
 import type { Data } from '../../policy/values';
+import { keyOfId } from '../../store/reads';
+import { getOrInsert } from '../caches';
 import { routed } from './calls';
 import type { OperationContext } from './Interceptor';
-import { buildsIndexes, setUpCollection } from './setUpCollection';
 import { KEEP_SUBTYPES } from './bsonOptions';
 
 const COLLECTIONS_PER_CONNECTION = 1_000;
 
-interface CachedCollection {
-  readonly collection: Collection;
-  indexes?: Promise<unknown>;
-}
-
-const caches = new WeakMap<Connection, BoundedCache<string, CachedCollection>>();
-
-/** Mongoose keeps every collection that it is asked for, and each tenant may have one, so we drop old ones. */
-function cachedCollection(db: Connection, name: string): CachedCollection {
-  let cache = caches.get(db);
-  if (!cache) {
-    const forget = (evicted: string) => Reflect.deleteProperty(db.collections, evicted);
-    caches.set(db, (cache = new BoundedCache(COLLECTIONS_PER_CONNECTION, forget)));
-  }
-  return cache.get(name) ?? cache.set(name, { collection: db.collection(name) });
-}
+const caches = new WeakMap<Connection, BoundedCache<string, Collection>>();
 
 /** The model's own collection, or another on its connection. */
-export function collectionNamed(model: AnyModel, name: string): Collection {
-  return name === model.collection.name
-    ? model.collection
-    : cachedCollection(model.db, name).collection;
-}
-
-/** That collection, once it has `indexes`. If none are given, once it is set up like the model's own. */
-export async function withIndexes(
-  model: AnyModel,
-  name: string,
-  indexes?: mongo.IndexDescription[],
-): Promise<Collection> {
-  if (name === model.collection.name) return model.collection;
-  const cached = cachedCollection(model.db, name);
-  if (!indexes) return setUpCollection(model, cached.collection);
-  if (!buildsIndexes(model)) return cached.collection;
-  if (!cached.indexes && indexes.length > 0) {
-    cached.indexes = cached.collection.createIndexes(indexes).catch((error: unknown) => {
-      cached.indexes = undefined;
-      throw error;
-    });
-  }
-  await cached.indexes;
-  return cached.collection;
+export function collectionNamed({ collection, db }: AnyModel, name: string): Collection {
+  if (name === collection.name) return collection;
+  // Mongoose keeps every collection that it is asked for, and each tenant may have one, so we drop old ones.
+  const forget = (evicted: string) => Reflect.deleteProperty(db.collections, evicted);
+  const cache = getOrInsert(caches, db, () => new BoundedCache(COLLECTIONS_PER_CONNECTION, forget));
+  return getOrInsert(cache, name, () => db.collection(name));
 }
 
 /** The collection that a call goes to, which nothing intercepts. */
@@ -58,16 +26,29 @@ export function rawCollection(call: OperationContext): mongo.Collection<Data> {
   return collectionNamed(call.model, routed(call.model.collection.name, call));
 }
 
-/** Mongoose gives a promise of a cursor while it is still connecting. */
-export async function findRows(
+/** Reads from the primary. Mongoose gives a promise of a cursor while it is still connecting. */
+export function findCursor(
   collection: object,
   filter: Data,
-  options: Data = {},
+  options?: Data,
+): Promise<mongo.FindCursor<Data>> {
+  const settings = { readPreference: 'primary', ...KEEP_SUBTYPES, ...options } as const;
+  return Promise.resolve((collection as mongo.Collection<Data>).find(filter, settings));
+}
+
+export async function findRows(collection: object, filter: Data, options?: Data): Promise<Data[]> {
+  return (await findCursor(collection, filter, options)).toArray();
+}
+
+export async function findByIds(
+  collection: object,
+  ids: readonly unknown[],
+  options?: Data,
 ): Promise<Data[]> {
-  const cursor = (collection as mongo.Collection<Data>).find(filter, {
-    readPreference: 'primary',
-    ...KEEP_SUBTYPES,
-    ...options,
-  });
-  return (await Promise.resolve(cursor)).toArray();
+  return ids.length === 0 ? [] : findRows(collection, { _id: { $in: ids } }, options);
+}
+
+/** The rows by the `keyOfId` of their ids. */
+export function byId(rows: readonly Data[]): Map<string, Data> {
+  return new Map(rows.map((row) => [keyOfId(row._id), row]));
 }

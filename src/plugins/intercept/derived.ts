@@ -10,11 +10,11 @@ import { setStored } from '../../fields/storedPaths';
 import { isObject, valueAtPath, type Data } from '../../policy/values';
 import { keyOfId } from '../../store/reads';
 import { interceptorsOf } from './calls';
-import { findRows, rawCollection } from './collections';
+import { byId, findByIds, rawCollection } from './collections';
 import type { Execution, OperationContext } from './Interceptor';
 
 export function derivedPaths(model: AnyModel): string[] {
-  return interceptorsOf(model).flatMap(({ derives = [] }) => derives);
+  return interceptorsOf(model).flatMap(({ derivation }) => derivation?.paths ?? []);
 }
 
 /** Copies derived values to the document being saved, or to the row that `findOneAndUpdate` returns. */
@@ -32,12 +32,8 @@ export async function showDerived(
   if (!method.startsWith('findOneAnd') || options.returnDocument !== 'after') return;
   const returned = new LoadedPaths(undefined, (options.projection ?? {}) as Data);
   const row = options.includeResultMetadata ? (result as Data).value : result;
-  await readBack(
-    [row],
-    [...amended].filter((path) => returned.hasWhole(path)),
-    call,
-    options.session,
-  );
+  const paths = [...amended].filter((path) => returned.hasWhole(path));
+  await readBack([row], paths, call, options.session);
 }
 
 /** Gives documents or lean rows what the database now holds at these paths. */
@@ -49,14 +45,11 @@ export async function readBack(
 ): Promise<void> {
   const targets = given.filter(isObject).filter((target) => dataOf(target)._id != null);
   if (targets.length === 0 || paths.length === 0) return;
-  const rows = await findRows(
-    rawCollection(call),
-    { _id: { $in: targets.map((target) => dataOf(target)._id) } },
-    { session, projection: flags(paths, 1) },
-  );
-  const byId = new Map(rows.map((row) => [keyOfId(row._id), row]));
+  const ids = targets.map((target) => dataOf(target)._id);
+  const options = { session, projection: flags(paths, 1) };
+  const rows = byId(await findByIds(rawCollection(call), ids, options));
   for (const target of targets) {
-    const row = byId.get(keyOfId(dataOf(target)._id));
+    const row = rows.get(keyOfId(dataOf(target)._id));
     if (row) for (const path of paths) show(target, path, row);
   }
 }

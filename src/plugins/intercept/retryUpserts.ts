@@ -1,25 +1,16 @@
 // Two upserts of one unique key may both find no row, and then one fails to insert. MongoDB repeats
 // the loser by itself, but only if its filter is nothing but equalities on that key, and a scope adds
 // more. So we repeat it, once. The second try finds the winner's row, or shows a true duplicate.
-import type { mongo } from 'mongoose';
-import { replaceDriverMethods } from '../../fields/mongoose/internals/driver';
-import { isList, isObject, type Data } from '../../policy/values';
+import { isObject, type Data } from '../../policy/values';
 import { duplicateKeyError } from '../../store/write/duplicateKeys';
 import { isInTransaction } from './affectedRows';
+import { BulkTotals, hasWriteErrors } from './BulkTotals';
 import type { Interceptor } from './Interceptor';
 
 /** Runs a method from the caller's arguments, so that each plugin decides anew what to add. */
 type Attempt = (args: unknown[]) => Promise<unknown>;
 
 const SINGLE_ROW = ['updateOne', 'replaceOne', 'findOneAndUpdate', 'findOneAndReplace'];
-const COUNTS = [
-  'insertedCount',
-  'matchedCount',
-  'modifiedCount',
-  'deletedCount',
-  'upsertedCount',
-] as const;
-const ID_LISTS = ['insertedIds', 'upsertedIds'] as const;
 
 const refusals = new WeakSet<object>();
 
@@ -62,82 +53,42 @@ export async function retryUpserts(
 async function retryInBulk(operations: Data[], options: Data, attempt: Attempt): Promise<unknown> {
   const isOrdered = options.ordered !== false;
   const retried = new Set<number>();
-  const outcome = new BulkOutcome();
+  const totals = new BulkTotals();
+  let result: object;
   let indexes = [...operations.keys()];
   do {
     const sent = indexes;
+    const callerIndex = (index: number) => sent[index] as number;
     try {
-      const result = await attempt([sent.map((index) => operations[index]), options]);
+      result = (await attempt([sent.map((index) => operations[index]), options])) as object;
       if (retried.size === 0) return result;
-      outcome.add(result as mongo.BulkWriteResult, sent);
+      totals.add(result, callerIndex);
       break;
     } catch (error) {
-      if (!isRefusalOfSomeWrites(error)) throw error;
-      const indexOf = ({ index }: mongo.WriteError) => sent[index] as number;
+      if (!hasWriteErrors(error) || !refusals.has(error) || error.result.getWriteConcernError())
+        throw error;
       const losers = error.writeErrors.filter(
         (failure) =>
           duplicateKeyError(failure) &&
-          isSingleRowUpsert(operations[indexOf(failure)]) &&
-          !retried.has(indexOf(failure)),
+          isSingleRowUpsert(operations[callerIndex(failure.index)]) &&
+          !retried.has(callerIndex(failure.index)),
       );
       if (losers.length === 0 && retried.size === 0) throw error;
-      const lost = losers.map(indexOf);
+      const lost = losers.map(({ index }) => callerIndex(index));
       for (const index of lost) retried.add(index);
       indexes = isOrdered && losers[0] ? sent.slice(losers[0].index) : lost;
-      outcome.add(error.result, sent);
-      outcome.fail(error, new Set(losers), sent);
+      // The latest try stands for all.
+      result = error.result;
+      totals.error = error;
+      totals.fail(error, callerIndex, new Set(losers));
     }
   } while (indexes.length > 0);
-  return outcome.finish();
-}
-
-type BulkError = mongo.MongoBulkWriteError & { writeErrors: mongo.WriteError[] };
-
-function isRefusalOfSomeWrites(error: unknown): error is BulkError {
-  if (!isObject(error) || !refusals.has(error) || !isList(error.writeErrors)) return false;
-  const { result } = error as unknown as BulkError;
-  return error.writeErrors.length > 0 && !result.getWriteConcernError();
+  // The error must tell of the first write that has failed for good, and not of a loser.
+  const [first] = totals.writeErrors.sort((a, b) => a.index - b.index);
+  if (first) Object.assign(totals.error as Error, { code: first.code, message: first.errmsg });
+  return totals.finish(result);
 }
 
 function isSingleRowUpsert(operation: Data = {}): boolean {
   return SINGLE_ROW.some((kind) => (operation[kind] as Data | undefined)?.upsert);
-}
-
-/** Adds up the tries of one bulk. `sent` holds the caller's index of each write of a try. */
-class BulkOutcome {
-  private readonly totals: Data = { insertedIds: {}, upsertedIds: {} };
-  private readonly writeErrors: mongo.WriteError[] = [];
-  private lastResult?: mongo.BulkWriteResult;
-  private lastError?: BulkError;
-
-  add(result: mongo.BulkWriteResult, sent: readonly number[]): void {
-    this.lastResult = result;
-    for (const key of COUNTS) this.totals[key] = Number(this.totals[key] ?? 0) + result[key];
-    for (const key of ID_LISTS)
-      for (const [index, id] of Object.entries(result[key]))
-        (this.totals[key] as Data)[sent[Number(index)] as number] = id;
-  }
-
-  fail(error: BulkError, losers: ReadonlySet<mongo.WriteError>, sent: readonly number[]): void {
-    this.lastError = error;
-    for (const writeError of error.writeErrors.filter((failure) => !losers.has(failure))) {
-      writeError.err.index = sent[writeError.index] as number;
-      this.writeErrors.push(writeError);
-    }
-  }
-
-  finish(): unknown {
-    const result = Object.assign(this.lastResult as mongo.BulkWriteResult, this.totals);
-    const writeErrors = this.writeErrors.toSorted((a, b) => a.index - b.index);
-    const [first] = writeErrors;
-    if (!first) return result;
-    replaceDriverMethods(result, {
-      hasWriteErrors: () => true,
-      getWriteErrors: () => writeErrors,
-      getWriteErrorCount: () => writeErrors.length,
-      getWriteErrorAt: (index: number) => writeErrors[index],
-    });
-    const { code, errmsg: message } = first;
-    throw Object.assign(this.lastError as BulkError, { code, message, result, writeErrors });
-  }
 }

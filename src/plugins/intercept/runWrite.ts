@@ -1,4 +1,4 @@
-import type { mongo } from 'mongoose';
+import type { Collection, mongo } from 'mongoose';
 import { keptPaths } from '../../fields/extensions/Extension';
 import { isList, type Data } from '../../policy/values';
 import { fittingFilter } from '../../store/pins';
@@ -12,13 +12,13 @@ import {
   interceptorsOf,
   narrowed,
   partitionOf,
-  routed,
   scopesOf,
 } from './calls';
-import { withIndexes } from './collections';
+import { findRows, rawCollection } from './collections';
 import { showDerived } from './derived';
 import type { Execution, Interceptor, OperationContext, Write } from './Interceptor';
 import { refusalRecorder, retryUpserts } from './retryUpserts';
+import { setUpCollection } from './setUpCollection';
 import { scopeWrite, withShardKeys } from './shardKey';
 import { WRITE_METHODS, type DriverMethods } from './writeMethods';
 
@@ -46,8 +46,8 @@ async function runOnce(method: string, args: unknown[], given: OperationContext)
   const call = { ...given, isSave: given.document !== undefined || isBulkSave === true };
   const { model } = call;
   const scopes = scopesOf(call);
-  const name = routed(model.collection.name, call);
-  const collection = (await withIndexes(model, name)) as unknown as mongo.Collection;
+  const collection = rawCollection(call) as unknown as mongo.Collection;
+  await setUpCollection(model, collection as Collection);
   const writes = spec.toWrites(args, options);
   const interceptors = interceptorsOf(model);
   const executors = byStage(interceptors.filter((interceptor) => 'execute' in interceptor));
@@ -119,11 +119,8 @@ async function pin(
   session: unknown,
 ): Promise<Data | null> {
   const { sort, collation } = write.options;
-  const options = { sort, collation, session, readPreference: 'primary' } as mongo.FindOptions;
-  const found = await collection.findOne(narrowed(write.filter, scopes), {
-    ...options,
-    ...KEEP_SUBTYPES,
-  });
+  const filter = narrowed(write.filter, scopes);
+  const [found = null] = await findRows(collection, filter, { sort, collation, session, limit: 1 });
   if (found && !('_id' in write.filter)) write.filter = { ...write.filter, _id: found._id };
   return found;
 }

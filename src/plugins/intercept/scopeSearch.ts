@@ -1,6 +1,6 @@
 // Atlas picks, limits and counts rows inside a search stage, so a `$match` after it comes too late.
 import { bracketOf } from '../../policy/compareValues';
-import { bsonTypeOf, isPlainObject, type Data } from '../../policy/values';
+import { bsonTypeOf, isPlainObject, subtypeOf, type Data } from '../../policy/values';
 import { unsupported } from './calls';
 import type { Source } from './joinTarget';
 import { fieldsOf } from './stages';
@@ -94,8 +94,5 @@ function isSearchable(value: unknown): boolean {
   const bracket = bracketOf(value);
   if (bracket === 'number')
     return bsonTypeOf(value) !== 'Decimal128' && Math.abs(Number(value)) < EXACT_NUMBERS;
-  if (bracket !== 'binary') return bracket !== undefined;
-  // On Mongoose 8 a UUID is a Buffer that becomes a Binary as it is sent.
-  const binary = (value as { toBSON?(): unknown }).toBSON?.() ?? value;
-  return (binary as { sub_type?: number }).sub_type === UUID_SUBTYPE;
+  return bracket === 'binary' ? subtypeOf(value) === UUID_SUBTYPE : bracket !== undefined;
 }

@@ -6,6 +6,7 @@ import { setDriverCollection } from '../../fields/mongoose/internals/collections
 import { automaticIndexesOf, optionsOf } from '../../fields/mongoose/internals/schemas';
 import { baseModelOf, withSubtypes } from '../../fields/mongoose/models';
 import { isObject, type Data } from '../../policy/values';
+import { getOrInsert, once } from '../caches';
 
 /** The methods of a model that act on its collection, and not on rows. */
 export const MAINTENANCE_METHODS = [
@@ -32,25 +33,14 @@ const OUTAGES: unknown[] = [
   6, 7, 50, 89, 91, 189, 262, 9001, 10107, 11600, 11601, 11602, 13435, 13436,
 ];
 
-const setUps = new WeakMap<Collection, WeakMap<AnyModel, Promise<void>>>();
+const setUps = new WeakMap<Collection, WeakMap<AnyModel, Promise<unknown>>>();
 
-/** Does the work once for the base and once for each subtype. After a failure, the next call tries again. */
-export async function setUpCollection(
-  model: AnyModel,
-  collection: Collection,
-): Promise<Collection> {
-  const started = setUps.get(collection) ?? new WeakMap<AnyModel, Promise<void>>();
-  setUps.set(collection, started);
-  for (const member of withSubtypes(baseModelOf(model))) {
-    if (!started.has(member)) started.set(member, setUpFor(modelOn(member, collection)));
-    try {
-      await started.get(member);
-    } catch (error) {
-      started.delete(member);
-      throw error;
-    }
-  }
-  return collection;
+/** Does the work once for the base and once for each subtype. Mongoose sets up the model's own collection. */
+export async function setUpCollection(model: AnyModel, collection: Collection): Promise<void> {
+  if (collection === model.collection) return;
+  const started = getOrInsert(setUps, collection, () => new WeakMap());
+  for (const member of withSubtypes(baseModelOf(model)))
+    await once(started, member, () => setUpFor(modelOn(member, collection)));
 }
 
 async function setUpFor(model: AnyModel): Promise<void> {

@@ -6,7 +6,7 @@ import { isList, isPlainObject, valueAtPath, type Data } from '../../policy/valu
 import { keyOfId } from '../../store/reads';
 import { idNamedBy } from './affectedRows';
 import { narrowed } from './calls';
-import { findRows } from './collections';
+import { byId, findByIds } from './collections';
 import type { Execution, Write } from './Interceptor';
 
 /** The operators from which an upsert may copy a value into its new row. */
@@ -30,15 +30,11 @@ export async function withShardKeys(
   const paths = shardPathsOf(model).filter((path) => path !== '_id');
   const ids = updates.map(idNamedBy).filter((id) => id !== undefined);
   if (paths.length === 0 || ids.length === 0) return updates;
-  const rows = await findRows(
-    collection,
-    { _id: { $in: ids } },
-    { session: options.session, projection: flags(paths, 1) },
-  );
-  const byId = new Map(rows.map((row) => [keyOfId(row._id), row]));
+  const projection = flags(paths, 1);
+  const rows = byId(await findByIds(collection, ids, { session: options.session, projection }));
   return updates.map((update) => {
     const id = idNamedBy(update);
-    const row = id === undefined ? undefined : byId.get(keyOfId(id));
+    const row = id === undefined ? undefined : rows.get(keyOfId(id));
     return row ? { ...update, filter: narrowed(update.filter, shardFilterOf(model, row)) } : update;
   });
 }

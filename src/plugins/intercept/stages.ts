@@ -1,6 +1,7 @@
 // Reads the stages of a pipeline as the server will, whatever objects they were written with.
 import { types } from 'node:util';
 import { isList, isObject, type Data } from '../../policy/values';
+import { unwrapped } from './bsonOptions';
 
 /** By stage, the key that names the other collection. */
 const COLLECTION_KEYS = new Map([
@@ -37,8 +38,7 @@ export function parseStage(stage: unknown): Stage {
 
 /** The driver sends a Map, an instance of a class and the result of `toBSON` as plain objects too. */
 export function fieldsOf(given: unknown): Data {
-  const { toBSON } = isObject(given) ? given : { toBSON: undefined };
-  const value: unknown = typeof toBSON === 'function' ? toBSON.call(given) : given;
+  const value = unwrapped(given);
   if (types.isMap(value)) return Object.fromEntries(value) as Data;
   return isObject(value) ? { ...value } : {};
 }

@@ -3,11 +3,12 @@ import { concreteMap, fieldMapOf } from '../../fields/fieldMapOf';
 import { badInput, DefinitionError } from '../../policy/errors';
 import { escapeRegExp, isPlainObject, textOf, type Data } from '../../policy/values';
 import { keyOf, keyOfId } from '../../store/reads';
+import { getOrInsert } from '../caches';
 import { DriverEncryption } from '../DriverEncryption';
 import { fencedDocument } from '../fencedDocument';
-import { bringsValue, rowToBe, runThen } from '../intercept/affectedRows';
+import { bringsValue, rowsMatching, rowToBe, runThen } from '../intercept/affectedRows';
 import { partitionOf, setInUpdate, tenantOfCall } from '../intercept/calls';
-import { findRows, rawCollection } from '../intercept/collections';
+import { byId, findRows, rawCollection } from '../intercept/collections';
 import type { OperationContext, Execution, Write } from '../intercept/Interceptor';
 import { Counter } from './Counter';
 import type { SequenceSettings } from './options';
@@ -59,10 +60,8 @@ export class Numbering {
   ): Promise<void> {
     const { collection, options, amended } = execution;
     const { session } = options;
-    const rows =
-      ids.length > 0
-        ? await findRows(collection, { _id: { $in: ids }, [this.path]: null }, { session })
-        : [];
+    if (ids.length === 0) return;
+    const rows = await findRows(collection, { _id: { $in: ids }, [this.path]: null }, { session });
     if (rows.length === 0) return;
     const updates = (await this.next(rows, call, session)).map(($set, index): Write => ({
       kind: 'updateOne',
@@ -88,8 +87,7 @@ export class Numbering {
       const tenant = tenantOfCall(call) ?? (tenantPath && row[tenantPath]);
       if (tenantPath && tenant == null)
         throw badInput(tenantPath, 'A number is taken for one tenant. Use byTenant(id).');
-      const group = byTenant.get(keyOf(tenant)) ?? { tenant, members: [] };
-      byTenant.set(keyOf(tenant), group);
+      const group = getOrInsert(byTenant, keyOf(tenant), () => ({ tenant, members: [] }));
       group.members.push({ index, affixes: await this.affixesOf(row, call.model) });
     }
     const values: Data[] = [];
@@ -137,23 +135,14 @@ export class Numbering {
     };
   }
 
-  private async needsValue(write: Write, { collection, options }: Execution): Promise<boolean> {
-    const { kind, document, update, filter } = write;
+  private async needsValue(write: Write, execution: Execution): Promise<boolean> {
+    const { kind, document, update } = write;
     if (kind === 'insertOne') return document?.[this.path] == null;
     if (!write.options.upsert || document?.[this.path] != null) return false;
     if (update && bringsValue(write, this.path)) return false;
     // An upsert that will find its row must use up no number.
-    const { collation } = write.options;
-    return (
-      (
-        await findRows(collection, filter, {
-          collation,
-          session: options.session,
-          projection: { _id: 1 },
-          limit: 1,
-        })
-      ).length === 0
-    );
+    const found = await rowsMatching(execution, write, { projection: { _id: 1 }, limit: 1 });
+    return found.length === 0;
   }
 
   private async affixesOf(row: Data, model: AnyModel): Promise<Affixes> {
@@ -184,8 +173,6 @@ async function markEncrypted(
   const driverEncryption = await DriverEncryption.of(call.model, rawCollection(call));
   if (!driverEncryption) return;
   const ids = rows.map(({ _id }) => _id).filter((id) => id != null);
-  const stored = new Map(
-    (await driverEncryption.read(ids, { session })).map((row) => [keyOfId(row._id), row]),
-  );
+  const stored = byId(await driverEncryption.read(ids, { session }));
   for (const row of rows) driverEncryption.mark(row, stored.get(keyOfId(row._id)));
 }

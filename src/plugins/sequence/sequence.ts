@@ -63,7 +63,6 @@ export function sequence(schema: AnySchema, options: SequenceOptions = {}): void
     numbering,
     keptPaths: paths,
     contentPath: path,
-    derives: paths,
     derivation: {
       paths: [path, ...paths.slice(1)],
       isStale: (doc) => doc.isNew && dataOf(doc)[path] == null,

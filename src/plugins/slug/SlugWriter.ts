@@ -18,7 +18,7 @@ import {
   withEarlier,
 } from '../intercept/affectedRows';
 import { mayChange, partitionOf, setInUpdate } from '../intercept/calls';
-import { findRows } from '../intercept/collections';
+import { findByIds } from '../intercept/collections';
 import type { OperationContext, Execution, Write } from '../intercept/Interceptor';
 import { FreeSlugs } from './FreeSlugs';
 import type { SlugSettings } from './options';
@@ -27,7 +27,6 @@ import { pathsOfText, stemOfRow } from './stems';
 /** The slug that each document was given. When a transaction retries, it must not pass for one set by hand. */
 const made = new WeakMap<object, unknown>();
 
-const BATCH = 200;
 const MAX_ATTEMPTS = 100;
 
 /** A row's slug, and the stem that it had then. */
@@ -98,7 +97,7 @@ export class SlugWriter {
       for (const write of withEarlier(execution, relevant)) await this.prepare(write);
       return await runThen(execution, async (upserted) => {
         const ids = [...[...this.before.values()].map(({ id }) => id), ...upserted];
-        for (const batch of inBatches(ids, BATCH)) await this.settle(batch);
+        for (const batch of inBatches(ids)) await this.settle(batch);
         // Slugs set by hand leave other rows' old slugs last, since `settle` may have just added
         // them there.
         await execution.amend(this.takeOvers, { isLogged: false });
@@ -163,7 +162,7 @@ export class SlugWriter {
     const rows: Data[] =
       kind === 'insertOne'
         ? [{ _id: document?._id }]
-        : await rowsMatching(this.execution, write, this.projection);
+        : await rowsMatching(this.execution, write, { projection: this.projection });
     for (const row of rows) {
       this.note({
         id: row._id,
@@ -201,7 +200,7 @@ export class SlugWriter {
     for (let attempt = 1; ; attempt++) {
       const options = { session, projection: this.projection };
       const rows = await (this.driverEncryption?.read(ids, options) ??
-        findRows(execution.collection, { _id: { $in: ids } }, options));
+        findByIds(execution.collection, ids, options));
       const plans = rows.flatMap((row) => {
         const last = attempted.get(keyOfId(row._id));
         if (last && last.slug === row[path]) {

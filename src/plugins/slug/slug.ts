@@ -47,7 +47,6 @@ export function slug(schema: AnySchema, options: SlugOptions): void {
     slug: { path, history },
     keptPaths: paths,
     contentPath: path,
-    derives: paths,
     readRulesFrom: history ? { [history]: path } : undefined,
     check(map, reportAt) {
       if (hasInterceptor(map.schema, 'slug'))

@@ -76,6 +76,7 @@ async function toValidationError(
     code,
     message = '`{PATH}` must be unique, and `{VALUE}` is taken.',
   } = options;
+  const withCode = code === undefined ? {} : { code };
   const result = new model.base.Error.ValidationError();
   const failures = isList(duplicate.writeErrors)
     ? duplicate.writeErrors.map((failure) => ({
@@ -100,25 +101,16 @@ async function toValidationError(
           '{VALUE}',
           value === undefined ? 'this value' : '{VALUE}',
         ),
-        ...(code !== undefined && { code }),
+        ...withCode,
       };
-      result.addError(
-        path,
-        Object.assign(
-          new model.base.Error.ValidatorError(properties),
-          code !== undefined && { code },
-        ),
-      );
+      const pathError = new model.base.Error.ValidatorError(properties);
+      result.addError(path, Object.assign(pathError, withCode));
     }
   }
   if (Object.keys(result.errors).length === 0) return error;
   Object.defineProperty(result, 'cause', { value: duplicate });
   const { insertedDocs } = error as { insertedDocs?: unknown };
-  return Object.assign(
-    result,
-    code !== undefined && { code },
-    insertedDocs !== undefined && { insertedDocs },
-  );
+  return Object.assign(result, withCode, insertedDocs !== undefined && { insertedDocs });
 }
 
 /** The errors of a bulk write name their index only in their text. */
