@@ -20,7 +20,7 @@ import { looksSensitive } from '../fields/warnings/sensitiveNames';
 import { bindingOf, exposed, isDerived } from '../graphql/directive/binding';
 import { ownerOf } from '../graphql/directive/SchemaRules';
 import { readRules, type Inventory } from '../graphql/levelViews/readRules';
-import { inputMembersOf, objectTypesOf } from '../graphql/schemaParts';
+import { inputMembersOf } from '../graphql/schemaParts';
 import { isClosedToAll, type Guard } from '../policy/guard';
 import { byLevel, type ByLevel } from './byLevel';
 import { RowScopes } from './RowScopes';
@@ -42,17 +42,9 @@ export interface AccessReport {
 export function accessReport(schema: GraphQLSchema, earlier?: AccessReport): AccessReport {
   const inventory = readRules(schema);
   const fields: AccessReport['fields'] = {};
-  const types = objectTypesOf(schema);
   const scopes = new RowScopes(schema);
   for (const top of scopes.models) addModel(fields, top, scopes.ofModel(top), inventory);
 
-  const generated = new Set(
-    types.flatMap((type) =>
-      Object.values(type.getFields())
-        .filter((field) => bindingOf(field)?.owner && bindingOf(field)?.exposes)
-        .map(({ name }) => `${type.name}.${name}`),
-    ),
-  );
   const guards = new Map(inventory.guards);
   for (const name of inputsOf(schema))
     if (earlier?.fields[name] && !guards.has(name)) guards.set(name, []);
@@ -64,10 +56,13 @@ export function accessReport(schema: GraphQLSchema, earlier?: AccessReport): Acc
     }
     const [typeName = '', member = ''] = name.split('.');
     const type = schema.getType(typeName);
-    // Generated filters, sorts and pages follow from the fields and operations that are listed.
-    if (generated.has(name) || isDerived(type)) continue;
-    const top = type && ownerOf(type)?.top;
     const field = isObjectType(type) ? type.getFields()[member] : undefined;
+    const { owner, exposes } = bindingOf(field) ?? {};
+    // `addModel` has listed the generated fields.
+    if (owner && exposes) continue;
+    // Generated filters, sorts and pages follow from the fields and operations that are listed.
+    if (isDerived(type)) continue;
+    const top = type && ownerOf(type)?.top;
     const rows = top ? scopes.ofModel(top) : field && scopes.ofOperation(field);
     fields[name] = {
       ...fields[name],
@@ -105,11 +100,7 @@ function addModel(
   }
 
   /** Who may write a field through this action. `undefined` if the model lacks the action. */
-  const writing = (
-    field: Field,
-    permission: WritePermission,
-    action: Action,
-  ): ByLevel | undefined => {
+  const writing = (field: Field, permission: WritePermission, action: Action) => {
     const rows = rowGuard(top, action);
     if (!rows) return undefined;
     // With no write rule at all, `access` must admit the viewer by level.

@@ -34,12 +34,14 @@ setTimeout(
   PATIENCE_SECONDS * 1000,
 ).unref();
 
-void runCommand(process.argv.slice(2)).then(({ output, code }) => {
-  // The module may have opened a connection, which must not keep us waiting.
-  const exit = () => {
-    verdict = code;
-    process.exit();
-  };
-  if (code === 0) print(`${output}\n`, exit);
-  else process.stderr.write(`${output}\n`, exit);
-});
+void runCommand(process.argv.slice(2))
+  .catch((error: Error) => ({ output: `dto-graphql: ${error.message}`, code: 2 }))
+  .then(({ output, code }) => {
+    // The module may have opened a connection, which must not keep us waiting.
+    const exit = () => {
+      verdict = code;
+      process.exit();
+    };
+    if (code === 0) print(`${output}\n`, exit);
+    else process.stderr.write(`${output}\n`, exit);
+  });

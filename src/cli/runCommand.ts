@@ -22,15 +22,8 @@ Exit codes: 0 fine, 1 access widened, 2 any other error.`;
 
 const OPTIONS_OF: Record<string, string[]> = { sdl: ['level'], access: ['format', 'check'] };
 
+/** Gives a verdict, and throws for any other error. */
 export async function runCommand(args: string[]): Promise<{ output: string; code: number }> {
-  try {
-    return await run(args);
-  } catch (error) {
-    return { output: `dto-graphql: ${(error as Error).message}`, code: 2 };
-  }
-}
-
-async function run(args: string[]): Promise<{ output: string; code: number }> {
   const text = { type: 'string' } as const;
   const options = {
     level: text,

@@ -14,7 +14,6 @@ import { executionOf } from './internals/graphqlJs';
 import type { GraphQLSettings } from './settings';
 
 const requests = privateSlot<Request>();
-const counted = privateSlot<true>();
 const headStarts = privateSlot<Tally>();
 
 /** The first rows go into a Map. A WeakMap slows the garbage collector, so it takes only the rest. */
@@ -115,15 +114,6 @@ export class Request {
     const source = isShared ? (Object.create(row.source) as object) : row.source;
     this.remember(source, row);
     return source;
-  }
-
-  /** Notes that a generated resolver counts the result of this one field towards the limits. */
-  noteCounted(info: GraphQLResolveInfo): void {
-    counted.set(info, true);
-  }
-
-  hasCounted(info: GraphQLResolveInfo): boolean {
-    return counted.get(info) === true;
   }
 
   private knownRow(source: object): Row | undefined {

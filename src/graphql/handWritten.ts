@@ -71,7 +71,7 @@ export function addTypeDefs(
     if (!existing || !isTypeDefinitionNode(node)) return [node];
     if (node.kind !== Kind.SCALAR_TYPE_DEFINITION || !isScalarType(existing)) {
       registry.report(
-        `The type name ${name} is wanted by ${registry.claimant(name) ?? 'the schema'} and by typeDefs. Write "extend type ${name}", or rename yours.`,
+        `The type name ${name} is wanted by ${registry.claims.get(name) ?? 'the schema'} and by typeDefs. Write "extend type ${name}", or rename yours.`,
       );
     }
     return [];

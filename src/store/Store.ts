@@ -44,8 +44,13 @@ export interface Find {
   readonly isForWrite?: boolean;
 }
 
-/** Gets each batch but the last, of at most 16 MB. If it gives rows, only those are kept. */
-type OnBatch = (rows: Data[]) => unknown;
+interface FindMany extends Find {
+  readonly limit: number;
+  /** Gets each batch but the last, of at most 16 MB. If it gives rows, only those are kept. */
+  readonly onBatch?: (rows: Data[]) => unknown;
+  /** Gets every row once, as soon as it has arrived. */
+  readonly onRow?: (row: Data) => void;
+}
 
 /** One model's rows as one viewer reaches them. Every query here is inside the row scope. */
 export class Store {
@@ -89,8 +94,8 @@ export class Store {
     return new Store(this.map, this.access, this, this.budget, this.session, deleted);
   }
 
-  /** `onBatch` can stop a large read, or thin it out, before all of it is in memory. */
-  async find(find: Find & { limit: number; onBatch?: OnBatch }): Promise<Data[]> {
+  /** The callbacks can stop a large read, or thin it out, before all of it is in memory. */
+  async find(find: FindMany): Promise<Data[]> {
     // To MongoDB, a limit of 0 means no limit.
     if (find.limit === 0) return [];
     const build = (filter: Data) =>
@@ -118,26 +123,29 @@ export class Store {
       });
       return (rows.slice(0, start) as Data[]).concat(rest);
     };
-    const read = async (query: Query<unknown, unknown>) => {
-      let checkWhole: ((rows: Data[]) => void) | undefined;
-      let checkedCount = 0;
-      readInBatches(query, (batch) => {
-        this.budget.assertOpen();
-        const rows = decoded(batch);
-        if (!find.action && !isInclusive(find.projection))
-          (checkWhole ??= wholeRowsCheck(this.map, this.access, this.limits))(rows);
-        const kept = find.onBatch?.(rows);
-        const result = Array.isArray(kept) ? (kept as Data[]) : rows;
-        checkedCount += result.length;
-        return result;
-      });
-      const all = decoded(
+    const isWhole = !find.action && !isInclusive(find.projection);
+    let checkWhole: ((row: Data) => void) | undefined;
+    let earlyCount = 0;
+    const readBatch = (batch: Data[]) => {
+      this.budget.assertOpen();
+      const rows = decoded(batch);
+      if (isWhole) rows.forEach((checkWhole ??= wholeRowsCheck(this)));
+      if (find.onRow) rows.forEach(find.onRow);
+      const kept = (find.onBatch?.(rows) as Data[] | undefined) ?? rows;
+      earlyCount += kept.length;
+      return kept;
+    };
+    const found = await this.run(find, build, async (query) => {
+      readInBatches(query, readBatch);
+      const rows = decoded(
         (await (isRaw ? query.setOptions({ raw: true }) : query).exec()) as unknown[],
       );
-      checkWhole?.(all.slice(checkedCount));
-      return all;
-    };
-    return ((await this.run(find, build, read)) ?? []) as Data[];
+      if (checkWhole) rows.slice(earlyCount).forEach(checkWhole);
+      return rows;
+    });
+    const all = (found ?? []) as Data[];
+    if (find.onRow) all.slice(earlyCount).forEach(find.onRow);
+    return all;
   }
 
   async findOne(find: Omit<Find, 'match'>): Promise<Data | undefined> {

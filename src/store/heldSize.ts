@@ -1,14 +1,14 @@
 // Whole rows and a mutation's records take memory that no response shows. So they count towards
 // `maxFields` and `maxBytes` on tallies of their own.
-import { isShownAsStored, subdocumentsOf, type FieldMap, type ValueType } from '../fields/FieldMap';
+import { isShownAsStored, subdocumentsOf, type ValueType } from '../fields/FieldMap';
 import { storedValue } from '../fields/storedPaths';
-import type { Access } from '../policy/Access';
 import { isList, isPlainObject } from '../policy/values';
 import { mayRead } from '../rows/mayRead';
 import { isRecord } from '../rows/records';
 import { Row, type Trail } from '../rows/Row';
 import { entriesOf } from '../writePlan/WriteRights';
 import type { Limits } from './limits';
+import type { Store } from './Store';
 import { Tally } from './Tally';
 
 /** A subdocument in a list takes about as much memory as this many fields of a response. */
@@ -17,18 +17,12 @@ const FIELDS_PER_ELEMENT = 10;
 /** More than one batch can hold, so that where MongoDB ends its batches decides nothing. */
 const LEAST_BYTES_OF_WHOLE_ROWS = 25_600_000;
 
-/** Gives a function for the batches of one query for whole rows, which throws once they are too large. */
-export function wholeRowsCheck(
-  map: FieldMap,
-  access: Access,
-  limits: Limits,
-): (rows: readonly object[]) => void {
+/** Gives a function for each row of one query for whole rows, which throws once they are too large. */
+export function wholeRowsCheck({ map, access, limits }: Store): (row: object) => void {
   const tally = new Tally('The size of the rows that one query loads');
   const maxBytes = Math.max(limits.maxBytes, LEAST_BYTES_OF_WHOLE_ROWS);
   const bounds = { ...limits, maxFields: Infinity, maxBytes };
-  return (rows) => {
-    for (const row of rows) countLoadedRow(Row.stored(map, row, access), tally, bounds);
-  };
+  return (row) => countLoadedRow(Row.stored(map, row, access), tally, bounds);
 }
 
 /** Counts a mutation's record once for each row that it is written to. */

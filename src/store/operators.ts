@@ -6,6 +6,7 @@ import { compareValues } from '../policy/compareValues';
 import { badInput } from '../policy/errors';
 import { escapeRegExp, isList, type Data } from '../policy/values';
 import { assertWithin, type Limits } from './limits';
+import type { ScalarContent } from './queryable';
 
 const EQUALITY = ['eq', 'ne', 'in', 'nin', 'exists'];
 const ORDERED = [...EQUALITY, 'gt', 'gte', 'lt', 'lte'];
@@ -24,13 +25,9 @@ export function operatorsOf(name: ScalarName, hasBlindIndex = false): readonly s
   return ['Boolean', 'Buffer', 'UUID', 'Mixed'].includes(name) ? EQUALITY : ORDERED;
 }
 
-interface Operand {
-  readonly type: ScalarType;
+interface Operand extends ScalarContent {
   readonly storedPath: string;
   readonly publicPath: string;
-  /** The path holds a list of such values. */
-  readonly isList: boolean;
-  readonly hasBlindIndex?: boolean;
 }
 
 /** Turns a client's value into a stored one. It can only ever be data. */
@@ -55,6 +52,7 @@ export function castOperand(type: ScalarType, value: unknown, publicPath: string
 /** The rows whose value meets all the operators. In a list, one element must meet them together. */
 export function translateOperators(operand: Operand, operators: Data, limits: Limits): RowSet {
   const { type, storedPath, publicPath } = operand;
+  const holdsList = operand.kind === 'values';
   const at = (test: unknown): Data => ({ [storedPath]: test });
   const value = (given: unknown) => castOperand(type, given, publicPath);
   const positive: Data = {};
@@ -70,10 +68,8 @@ export function translateOperators(operand: Operand, operators: Data, limits: Li
 
     if (name === 'exists' || given === null) {
       if (given !== null && typeof given !== 'boolean') throw refuse('must be true or false');
-      const hasValue = operand.isList
-        ? { [`${storedPath}.0`]: { $exists: true } }
-        : at({ $ne: null });
-      const isMissing = operand.isList ? noneOf(hasValue) : at({ $eq: null });
+      const hasValue = holdsList ? { [`${storedPath}.0`]: { $exists: true } } : at({ $ne: null });
+      const isMissing = holdsList ? noneOf(hasValue) : at({ $eq: null });
       parts.push((given ?? name === 'ne') ? hasValue : isMissing);
     } else if (name === 'in' || name === 'nin') {
       if (!isList(given)) throw refuse('must be a list');
@@ -102,7 +98,6 @@ export function translateOperators(operand: Operand, operators: Data, limits: Li
         : `^${patterns.map((part) => `(?=[\\s\\S]*?${part})`).join('')}`;
   }
   const count = Object.keys(positive).length;
-  if (count > 0)
-    parts.unshift(at(operand.isList && count > 1 ? { $elemMatch: positive } : positive));
+  if (count > 0) parts.unshift(at(holdsList && count > 1 ? { $elemMatch: positive } : positive));
   return allOf(parts);
 }

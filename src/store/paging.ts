@@ -1,35 +1,24 @@
 import { allOf } from '../fields/guards/rowScope';
 import { badInput } from '../policy/errors';
-import { valueAtPath, type Data } from '../policy/values';
+import { valueAtPath } from '../policy/values';
 import { Cursors } from './cursors';
-import { orderOf, reversed, rowsAfter } from './order';
+import { reversed, rowsAfter } from './order';
 import type { Projection } from './Projection';
-import { countOf, pageSize, readableId, whereOf, type Search } from './reads';
+import { countOf, pageSize, readableId, translateSearch, type Search } from './reads';
 import type { Store } from './Store';
 
 /** The parts of a page are functions, so that a query runs only for what is selected, and once. */
-type Lazy<T> = () => Promise<T>;
-
-function lazy<T>(compute: () => Promise<T>): Lazy<T> {
+function lazy<T>(compute: () => Promise<T>): () => Promise<T> {
   let result: Promise<T> | undefined;
   return () => (result ??= compute());
-}
-
-export interface NumberedPage {
-  readonly page: number;
-  readonly perPage: number;
-  readonly rows: Lazy<object[]>;
-  readonly hasNextPage: Lazy<boolean>;
-  readonly count: Lazy<number>;
 }
 
 export function numberedPage(
   store: Store,
   search: Search & { page?: number | null; perPage?: number | null },
   toFetch: Projection,
-): NumberedPage {
-  const where = whereOf(store, search.filter);
-  const order = orderOf(search.sort, store.access);
+) {
+  const { where, order } = translateSearch(store, search);
   const page = countOf(search.page ?? 1, 'page', 1);
   const perPage = pageSize(store.limits, search.perPage, 'perPage');
   const projection = toFetch.projection();
@@ -52,18 +41,6 @@ export function numberedPage(
   };
 }
 
-export interface Edge {
-  readonly node: object;
-  readonly cursor: () => string;
-}
-
-export interface CursorPage {
-  readonly edges: Lazy<Edge[]>;
-  readonly hasNextPage: Lazy<boolean>;
-  readonly hasPreviousPage: Lazy<boolean>;
-  readonly count: Lazy<number>;
-}
-
 export function cursorPage(
   store: Store,
   search: Search & {
@@ -73,11 +50,10 @@ export function cursorPage(
     before?: string | null;
   },
   toFetch: Projection,
-): CursorPage {
+) {
   const { first, after, last, before } = search;
   const id = readableId(store);
-  const where = whereOf(store, search.filter);
-  const order = orderOf(search.sort, store.access);
+  const { where, order } = translateSearch(store, search);
   if (first != null && last != null) throw badInput('last', 'Give first or last, not both.');
   const isBackward = last != null || (first == null && before != null && after == null);
   const size = isBackward
@@ -101,28 +77,21 @@ export function cursorPage(
     ...sides.map((side) => !side.values || rowsAfter(side.order, side.values)),
   ]);
   const projection = toFetch.projection(order.map(([path]) => path));
-  const found = lazy(async () => {
-    const checkSize = toFetch.sizeCheck?.();
-    let counted = 0;
-    // The sort keys are loaded for the cursors, whether or not the response shows them.
-    const countKeys = (rows: readonly Data[]) => {
-      counted += rows.length;
-      for (const [path] of order.slice(0, search.sort.length))
-        for (const row of rows) store.budget.held.addValue(valueAtPath(row, path), 1, store.limits);
-    };
-    const rows = await store.find({
+  const sortPaths = order.slice(0, search.sort.length).map(([path]) => path);
+  const found = lazy(() =>
+    store.find({
       where: window,
       order: start.order,
       projection,
       limit: size + 1,
-      onBatch(batch) {
-        countKeys(batch);
-        checkSize?.(batch);
+      onBatch: toFetch.sizeCheck?.(),
+      // The sort keys are loaded for the cursors, whether or not the response shows them.
+      onRow(row) {
+        for (const path of sortPaths)
+          store.budget.held.addValue(valueAtPath(row, path), 1, store.limits);
       },
-    });
-    countKeys(rows.slice(counted));
-    return rows;
-  });
+    }),
+  );
 
   const hasRowsOutside = async (side: typeof start) => {
     if (!side.values) return false;

@@ -12,14 +12,17 @@ import { joinPath } from '../fields/paths';
 import { isGraphQLName } from '../fields/publicNames';
 import { isClosedToAll, joinGuards, onEveryRow, type Guard } from '../policy/guard';
 
-/** What a field holds, as a filter sees it: a scalar, a list or map of scalars, or subdocuments. */
-export type FilterableContent =
-  | {
-      readonly kind: 'value' | 'values' | 'entries';
-      readonly type: ScalarType;
-      /** Only a blind index can find it. */ readonly hasBlindIndex?: boolean;
-    }
-  | { readonly kind: 'subdocument' | 'subdocuments'; readonly map: FieldMap };
+/** A scalar, or a list (`values`) or a map (`entries`) of scalars. */
+export interface ScalarContent {
+  readonly kind: 'value' | 'values' | 'entries';
+  readonly type: ScalarType;
+  /** Only a blind index can find it. */
+  readonly hasBlindIndex?: boolean;
+}
+
+/** What a field holds, as a filter sees it. */
+type FilterableContent =
+  ScalarContent | { readonly kind: 'subdocument' | 'subdocuments'; readonly map: FieldMap };
 
 interface Queryable {
   readonly content: FilterableContent;

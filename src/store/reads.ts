@@ -7,7 +7,7 @@ import { castOperand } from './operators';
 import { orderOf, type SortTerm } from './order';
 import type { Projection } from './Projection';
 import { idKeyOf, type SortKey } from './queryable';
-import type { Store } from './Store';
+import type { Find, Store } from './Store';
 import { translateFilter } from './translateFilter';
 
 export interface Search {
@@ -15,8 +15,9 @@ export interface Search {
   readonly sort: readonly SortTerm[];
 }
 
-export function whereOf({ map, access, limits }: Store, filter: unknown): RowSet {
-  return translateFilter(map, filter, access, limits);
+/** Checks a client's filter and sort, and puts them into stored paths. */
+export function translateSearch(store: Store, { filter, sort }: Search) {
+  return { where: translateFilter(store, filter), order: orderOf(sort, store.access) };
 }
 
 /** 0 gives no rows, null gives the default, and a negative size is refused. */
@@ -63,21 +64,13 @@ export function whereId(store: Store, id: unknown): RowSet {
   return { _id: castOperand(readableId(store).type, id, '_id') };
 }
 
-export function findById(
-  store: Store,
-  id: unknown,
-  toFetch: Projection,
-): Promise<object | undefined> {
-  return findWhere(store, whereId(store, id), toFetch);
-}
-
 /** `where` is already cast, and tests only what the viewer may read. */
-export async function findWhere(
+export async function findOne(
   store: Store,
-  where: RowSet,
+  find: Pick<Find, 'where' | 'order'>,
   toFetch: Projection,
 ): Promise<object | undefined> {
-  const row = await store.findOne({ where, projection: toFetch.projection() });
+  const row = await store.findOne({ ...find, projection: toFetch.projection() });
   return row && store.present(row);
 }
 
@@ -101,27 +94,13 @@ export async function loadByIds(
   toFetch: Projection,
 ): Promise<Map<string, object>> {
   const distinct = [...new Map(ids.map((id) => [keyOf(id), id])).values()];
-  const projection = toFetch.projection(['_id']);
   const rows = await store.find({
     where: { _id: { $in: distinct } },
-    projection,
+    projection: toFetch.projection(['_id']),
     limit: distinct.length,
     onBatch: toFetch.sizeCheck?.(),
   });
   return new Map(rows.map((row) => [keyOf(row._id), store.present(row)]));
-}
-
-export async function findOne(
-  store: Store,
-  { filter, sort }: Search,
-  toFetch: Projection,
-): Promise<object | undefined> {
-  const row = await store.findOne({
-    projection: toFetch.projection(),
-    where: whereOf(store, filter),
-    order: orderOf(sort, store.access),
-  });
-  return row && store.present(row);
 }
 
 export async function findMany(
@@ -129,13 +108,11 @@ export async function findMany(
   search: Search & { skip?: number | null; limit?: number | null },
   toFetch: Projection,
 ): Promise<object[]> {
-  const projection = toFetch.projection();
   const rows = await store.find({
-    where: whereOf(store, search.filter),
-    order: orderOf(search.sort, store.access),
+    ...translateSearch(store, search),
     skip: countOf(search.skip ?? 0, 'skip'),
     limit: pageSize(store.limits, search.limit, 'limit'),
-    projection,
+    projection: toFetch.projection(),
     onBatch: toFetch.sizeCheck?.(),
   });
   return rows.map((row) => store.present(row));

@@ -2,12 +2,12 @@ import { commonOf, type Field, type FieldMap, type Group } from '../fields/Field
 import { allOf, anyOf, noneOf, type RowSet } from '../fields/guards/rowScope';
 import { isUnsafeKey, UNSAFE_KEY } from '../fields/parseScalar';
 import { joinPath } from '../fields/paths';
-import type { Access } from '../policy/Access';
 import { badInput, ForbiddenError } from '../policy/errors';
-import { isList, isPlainObject, type Data } from '../policy/values';
-import { assertWithin, type Limits } from './limits';
+import { isList, isPlainObject } from '../policy/values';
+import { assertWithin } from './limits';
 import { translateOperators } from './operators';
 import { queryableOf } from './queryable';
+import type { Store } from './Store';
 
 export const LOGICAL_KEYS = ['AND', 'OR', 'NOT'];
 
@@ -20,12 +20,7 @@ interface Position {
 }
 
 /** Turns a filter in public names into MongoDB's. Every part is applied or refused. */
-export function translateFilter(
-  top: FieldMap,
-  filter: unknown,
-  access: Access,
-  limits: Limits,
-): RowSet {
+export function translateFilter({ map: top, access, limits }: Store, filter: unknown): RowSet {
   let terms = 0;
   const countTerms = (count: number) =>
     assertWithin(limits, 'maxFilterTerms', (terms += count), 'The number of terms in the filter');
@@ -98,17 +93,7 @@ export function translateFilter(
       operators = Object.fromEntries(entriesOf(id, joinPath(publicPath, 'id')));
     }
     countTerms(Object.keys(operators).length);
-    return translateOperators(
-      {
-        type: content.type,
-        storedPath: path,
-        publicPath,
-        isList: content.kind === 'values',
-        hasBlindIndex: content.hasBlindIndex,
-      },
-      operators,
-      limits,
-    );
+    return translateOperators({ ...content, storedPath: path, publicPath }, operators, limits);
   }
 
   return (
@@ -117,7 +102,7 @@ export function translateFilter(
   );
 }
 
-function entriesOf(input: unknown, path: string): [string, Data[string]][] {
+function entriesOf(input: unknown, path: string): [string, unknown][] {
   if (isPlainObject(input)) return Object.entries(input).filter(([, value]) => value !== undefined);
   const name = path || 'filter';
   throw badInput(name, `${name} must be an object. To find missing values, use exists: false.`);

@@ -19,6 +19,8 @@ import { defaultOf } from '../versions';
 /** An argument, an input field or an enum value that has a rule. */
 export interface GuardedInput {
   readonly guard: Guard;
+  /** The gates of `guard` that came from a model. */
+  readonly generated?: Guard;
   /** Such as `PersonFilter.ssn`. */
   readonly name: string;
 }
@@ -83,8 +85,7 @@ export class InputGuards {
     const types = new Set([field, ...field.args].map(({ type }) => getNamedType(type)));
     for (const type of types) {
       if (!this.guardedTypes.has(type)) continue;
-      for (const member of inputMembersOf(type))
-        found.push(...[this.guards.get(member) ?? []].flat());
+      found.push(...inputMembersOf(type).flatMap((member) => this.guards.get(member) ?? []));
       for (const inner of inputFieldsOf(type)) types.add(getNamedType(inner.type));
     }
     return found;

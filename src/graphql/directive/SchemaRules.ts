@@ -25,6 +25,8 @@ import { InputGuards, type GuardedInput } from './InputGuards';
 
 /** Reads every rule in a schema: from its directives, and from the bindings that it already has. */
 export class SchemaRules {
+  /** What is wrong with the rules that have been read so far. */
+  readonly problems: string[] = [];
   readonly inputs: InputGuards;
   readonly inputGuards = new Map<InputMember, GuardedInput>();
   /** The hand-written gates on generated fields, by the model's field that each one shows. */
@@ -34,7 +36,6 @@ export class SchemaRules {
   constructor(
     schema: GraphQLSchema,
     private readonly conditions: GraphQLSettings['conditions'],
-    private readonly reportAt: (where: string) => Report,
   ) {
     // Reports a bad condition even if no rule names it.
     this.conditionsOf(undefined);
@@ -52,17 +53,22 @@ export class SchemaRules {
           ...this.ofSite(member, name, undefined, false, binding),
           ...this.addedTo(binding),
         ]);
-        if (guard.length > 0) this.inputGuards.set(member, { name, guard });
+        if (guard.length > 0)
+          this.inputGuards.set(member, { name, guard, generated: binding?.generated });
       }
     }
     for (const directive of schema.getDirectives()) {
       for (const arg of directive.args.filter((arg) => directivesOn(arg).length > 0)) {
-        reportAt(`@${directive.name}(${arg.name}:)`)(
+        this.reportAt(`@${directive.name}(${arg.name}:)`)(
           "@dtoLevel cannot guard a directive's argument. Remove it.",
         );
       }
     }
     this.inputs = new InputGuards(schema, this.inputGuards);
+  }
+
+  reportAt(where: string): Report {
+    return (problem) => this.problems.push(`${where}: ${problem}`);
   }
 
   /** The rules of the type, of its interfaces, of the field and of the interfaces' fields. */
@@ -115,14 +121,16 @@ export class SchemaRules {
     owner: Owner | undefined,
   ): Map<string, GuardedInput> {
     const found = new Map<string, GuardedInput>();
-    for (const { name } of field.args) {
+    for (const argument of field.args) {
+      const { name } = argument;
       const guards = [type, ...type.getInterfaces()].map((holder) => {
         const arg = holder.getFields()[field.name]?.args.find((arg) => arg.name === name);
         return arg ? this.ofSite(arg, `${holder.name}.${field.name}(${name}:)`, owner) : [];
       });
       const guard = joinGuards(...guards);
+      const generated = bindingOf(argument)?.generated;
       if (guard.length > 0)
-        found.set(name, { guard, name: `${type.name}.${field.name}(${name}:)` });
+        found.set(name, { guard, generated, name: `${type.name}.${field.name}(${name}:)` });
     }
     return found;
   }

@@ -60,14 +60,9 @@ export function applyDtoLevel<Context = any>(
 
 /** `applyDtoLevel` after its checks. It binds each field with a rule, or with a resolver to wrap. */
 export function enforce(schema: GraphQLSchema, given: Partial<GraphQLSettings>): GraphQLSchema {
-  const problems: string[] = [];
-  const reportAt =
-    (where: string): Report =>
-    (problem) =>
-      problems.push(`${where}: ${problem}`);
   const earlier = settingsInSchema(schema);
   const conditions = { ...conditionsIn(earlier), ...given.conditions };
-  const rules = new SchemaRules(schema, conditions, reportAt);
+  const rules = new SchemaRules(schema, conditions);
   const addedRules: AddedRules = (map, { storedPath }) =>
     rules.addedTo({ exposes: [exposed(map, storedPath)] });
   // Fields that shared their settings before share the new ones.
@@ -88,7 +83,7 @@ export function enforce(schema: GraphQLSchema, given: Partial<GraphQLSettings>):
       const args = rules.ofArguments(type, field, owner);
       const usedInputs = rules.inputs.ofArguments(field.args, args);
       const results = rules.inputs.ofResults(getNamedType(field.type));
-      if (owner) checkNeeds(field, owner, reportAt(where));
+      if (owner) checkNeeds(field, owner, rules.reportAt(where));
       const carriesViewer =
         isAmbientViewerWanted() && (field.resolve ?? field.subscribe) !== undefined;
       const isCounted = field.resolve !== undefined && (owner ?? givesRows(schema, field));
@@ -97,7 +92,7 @@ export function enforce(schema: GraphQLSchema, given: Partial<GraphQLSettings>):
 
       const before = known?.settings ?? modelSettings;
       if (!before && !isViewerClear)
-        reportAt(where)(
+        rules.reportAt(where)(
           'parts of the schema find the viewer in different ways. Pass the viewer option.',
         );
       const settings = renewed.get(before ?? earlier[0] ?? DEFAULT_SETTINGS) as GraphQLSettings;
@@ -115,11 +110,9 @@ export function enforce(schema: GraphQLSchema, given: Partial<GraphQLSettings>):
           ? countingResolver(withViewer(resolve) as Resolver, settings)
           : withViewer(resolve);
       bindings.set(where, {
+        ...known,
         guard,
         generated: known?.generated ?? [],
-        exposes: known?.exposes,
-        uses: known?.uses,
-        leastRows: known?.leastRows,
         settings,
         owner,
         usedInputs,
@@ -137,7 +130,7 @@ export function enforce(schema: GraphQLSchema, given: Partial<GraphQLSettings>):
       });
     }
   }
-  assertNoProblems(problems);
+  assertNoProblems(rules.problems);
 
   return mapSchema(schema, {
     [MapperKind.OBJECT_TYPE]: (type) =>

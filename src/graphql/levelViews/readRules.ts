@@ -1,9 +1,8 @@
 import type { GraphQLSchema } from 'graphql';
 import { assertNoProblems } from '../../policy/errors';
 import type { Guard } from '../../policy/guard';
-import { bindingOf, bindingOfValue } from '../directive/binding';
+import { bindingOf } from '../directive/binding';
 import { textOfGate } from '../directive/directives';
-import { InputGuards } from '../directive/InputGuards';
 import { ownerOf, SchemaRules } from '../directive/SchemaRules';
 import { conditionsIn, settingsInSchema } from '../directive/schemaSettings';
 import { hasApolloWrappers } from '../internals/apollo';
@@ -20,21 +19,8 @@ export interface Inventory {
 
 /** Throws if a rule is bad. It changes nothing in the schema. */
 export function readRules(schema: GraphQLSchema): Inventory {
-  const problems: string[] = [];
-  const rules = new SchemaRules(
-    schema,
-    conditionsIn(settingsInSchema(schema)),
-    (where) => (problem) => problems.push(`${where}: ${problem}`),
-  );
+  const rules = new SchemaRules(schema, conditionsIn(settingsInSchema(schema)));
   const guards = new Map([...rules.inputGuards.values()].map(({ name, guard }) => [name, guard]));
-
-  // The store checks generated filters and sorts itself. Only hand-written rules need the directive.
-  const handWritten = [...rules.inputGuards].filter(([input, { name, guard }]) => {
-    const [typeName = '', member = ''] = name.split('.');
-    const binding = bindingOf(input) ?? bindingOfValue(schema.getType(typeName) ?? {}, member);
-    return !covers(binding?.generated ?? [], guard);
-  });
-  const inputs = new InputGuards(schema, new Map(handWritten));
   const isWrappedByApollo = hasApolloWrappers(schema);
 
   const unenforced: string[] = [];
@@ -48,11 +34,10 @@ export function readRules(schema: GraphQLSchema): Inventory {
       for (const arg of args.values()) guards.set(arg.name, arg.guard);
 
       const binding = bindingOf(field);
-      const handWrittenArgs = [...args].filter(([key, input]) => {
-        const arg = field.args.find((candidate) => candidate.name === key);
-        return !covers(bindingOf(arg)?.generated ?? [], input.guard);
-      });
-      const used = inputs.reachedFrom(field, new Map(handWrittenArgs));
+      // The store checks generated filters and sorts itself. Only hand-written rules need the directive.
+      const used = rules.inputs
+        .reachedFrom(field, args)
+        .filter((input) => !covers(input.generated ?? [], input.guard));
       // A generated operation checks `access` in the store, whatever wraps its resolver.
       const isOperation =
         binding && !owner && binding.generated.length > 0 && covers(binding.generated, guard);
@@ -67,7 +52,7 @@ export function readRules(schema: GraphQLSchema): Inventory {
         unenforced.push(name);
     }
   }
-  assertNoProblems(problems);
+  assertNoProblems(rules.problems);
   return { guards, unenforced, rules };
 }
 

@@ -7,6 +7,7 @@ import { badInput } from '../../policy/errors';
 import { hasConditions, type Guard } from '../../policy/guard';
 import type { Data } from '../../policy/values';
 import type { Search } from '../../store/reads';
+import type { Store } from '../../store/Store';
 import type { FieldBinding } from '../directive/binding';
 import type { ResolverCall } from '../selection/ResolverCall';
 import type { GraphQLSettings } from '../settings';
@@ -36,7 +37,8 @@ export interface OperationDraft {
   /** The stored paths that `guard` is for. The default is `_id`. */
   readonly exposes?: readonly string[];
   readonly leastRows?: FieldBinding['leastRows'];
-  run(call: ResolverCall, args: Data): unknown;
+  /** `store` is that of the model, for the viewer of `call`. */
+  run(call: ResolverCall, store: Store, args: Data): unknown;
 }
 
 /** Gives `undefined` where the model cannot have this operation. */

@@ -83,8 +83,7 @@ export const history: OperationFactory = (model) => {
     description: `A page of the changes to one ${typeName}, oldest first.`,
     args: { _id: registry.type(`${registry.scalar(id.type.name)}!`), skip: 'Int', limit: 'Int' },
     guard: id.guard,
-    async run(call, args) {
-      const store = call.store(map);
+    async run(call, store, args) {
       const { access, limits, addedRules } = store;
       const _id = castOperand(readableId(store).type, args._id, '_id');
       const page = {
@@ -98,18 +97,9 @@ export const history: OperationFactory = (model) => {
         checkSize([kept]);
         return kept;
       };
+      const options = { ...page, maxTimeMS: limits.maxTimeMS, wire: true, addedRules, keep };
       try {
-        return call.emit(
-          await store.inTurn(() =>
-            read(store.model, _id, access, {
-              ...page,
-              maxTimeMS: limits.maxTimeMS,
-              wire: true,
-              addedRules,
-              keep,
-            }),
-          ),
-        );
+        return call.emit(await store.inTurn(() => read(store.model, _id, access, options)));
       } catch (error) {
         throw store.failure(error);
       }

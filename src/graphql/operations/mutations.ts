@@ -6,12 +6,13 @@ import { mayRead } from '../../rows/mayRead';
 import { Row } from '../../rows/Row';
 import { Serializer } from '../../rows/Serializer';
 import { idKeyOf } from '../../store/queryable';
+import type { Store } from '../../store/Store';
 import {
   createRows,
   removeRows,
   restoreRow,
   updateRows,
-  type Patch,
+  type RowSelector,
 } from '../../store/write/writes';
 import type { ResolverCall } from '../selection/ResolverCall';
 import type { OperationDraft, OperationFactory, ServedModel } from './Operation';
@@ -25,8 +26,8 @@ export const createOne: OperationFactory = (model) => {
       description: `Creates a ${model.typeName}.`,
       args: { record: input.NonNull },
       leastRows: () => 1,
-      run: async (call, { record }) =>
-        rowPayload(model, call, await createRows(call.store(model.map), [record as Data], false)),
+      run: async (call, store, { record }) =>
+        rowPayload(call, store, await createRows(store, [record as Data], false)),
     }
   );
 };
@@ -43,10 +44,9 @@ export const createMany: OperationFactory = (model) => {
       description: `Creates several ${model.typeName} rows. All are validated before any is written.`,
       args: { records: input.NonNull.List.NonNull },
       leastRows: ({ records }) => (records as unknown[]).length,
-      async run(call, { records }) {
-        const results = (await createRows(call.store(model.map), records as Data[], true)).map(
-          (doc) => readable(model, call, doc),
-        );
+      async run(call, store, { records }) {
+        const docs = await createRows(store, records as Data[], true);
+        const results = docs.map((doc) => readable(store, doc));
         return {
           recordIds: lazy(call, () => results.map(({ id }) => id)),
           records: lazyRows(call, () => results.map(({ row }) => row)),
@@ -62,32 +62,28 @@ export const updateById: OperationFactory = (model) => {
     input && {
       ...byId(model, 'UpdateById', { record: input.NonNull }),
       description: `Patches a ${model.typeName}. Null clears a value, and what is left out stays.`,
-      run: async (call, { _id, record }) =>
-        rowPayload(
-          model,
-          call,
-          await updateRows(call.store(model.map), { id: _id }, patchOf(model, record)),
-        ),
+      run: async (call, store, { _id, record }) =>
+        rowPayload(call, store, await patch(model, store, { id: _id }, record)),
     }
   );
 };
 
 export const removeById: OperationFactory = (model) =>
   idKeyOf(model.map) && {
-    ...byId(model, 'RemoveById', {}),
+    ...byId(model, 'RemoveById'),
     description: `Removes a ${model.typeName}.`,
-    run: async (call, { _id }) =>
-      rowPayload(model, call, await removeRows(call.store(model.map), { id: _id })),
+    run: async (call, store, { _id }) =>
+      rowPayload(call, store, await removeRows(store, { id: _id })),
   };
 
 export const restoreById: OperationFactory = (model) => {
   const softDeletion = idKeyOf(model.map) && capabilityOf(model.map.schema, 'softDeletion');
   return (
     softDeletion && {
-      ...byId(model, 'RestoreById', {}),
+      ...byId(model, 'RestoreById'),
       description: `Brings back a deleted ${model.typeName}.`,
-      run: async (call, { _id }) =>
-        rowPayload(model, call, await restoreRow(call.store(model.map), _id, softDeletion)),
+      run: async (call, store, { _id }) =>
+        rowPayload(call, store, await restoreRow(store, _id, softDeletion)),
     }
   );
 };
@@ -100,14 +96,8 @@ export const updateMany: OperationFactory = (model) => {
       type: payloadType(model, 'UpdateMany', { numAffected: 'Int!' }),
       description: `Patches every ${model.typeName} that matches. numAffected counts the matches, changed or not.`,
       args: { filter: filter.NonNull, record: input.NonNull },
-      run: async (call, args) =>
-        countOf(
-          await updateRows(
-            call.store(model.map),
-            { filter: args.filter },
-            patchOf(model, args.record),
-          ),
-        ),
+      run: async (_call, store, args) =>
+        countOf(await patch(model, store, { filter: args.filter }, args.record)),
     }
   );
 };
@@ -119,38 +109,22 @@ export const removeMany: OperationFactory = (model) => {
       type: payloadType(model, 'RemoveMany', { numAffected: 'Int!' }),
       description: `Removes every ${model.typeName} that matches.`,
       args: { filter: filter.NonNull },
-      run: async (call, args) =>
-        countOf(await removeRows(call.store(model.map), { filter: args.filter })),
+      run: async (_call, store, args) => countOf(await removeRows(store, { filter: args.filter })),
     }
   );
 };
 
-function payloadType(
-  model: ServedModel,
-  operation: string,
-  fields: Record<string, string>,
-): string {
-  return objectType(
-    model,
-    `${model.typeName}${operation}Payload`,
-    `a mutation of ${model.map.label}`,
-    fields,
-  );
+function payloadType(model: ServedModel, operation: string, fields: Record<string, string>) {
+  const name = `${model.typeName}${operation}Payload`;
+  return objectType(model, name, `a mutation of ${model.map.label}`, fields);
 }
 
-function rowFields({ registry, map, typeName }: ServedModel): {
-  recordId?: string;
-  record: string;
-} {
+function rowFields({ registry, map, typeName }: ServedModel) {
   const id = idKeyOf(map);
   return { ...(id && { recordId: registry.scalar(id.type.name) }), record: typeName };
 }
 
-function byId(
-  model: ServedModel,
-  operation: string,
-  args: OperationDraft['args'],
-): Pick<OperationDraft, 'type' | 'args' | 'guard' | 'leastRows'> {
+function byId(model: ServedModel, operation: string, args: OperationDraft['args'] = {}) {
   const fields = rowFields(model);
   return {
     type: payloadType(model, operation, fields),
@@ -160,29 +134,22 @@ function byId(
   };
 }
 
-function patchOf({ registry }: ServedModel, record: unknown): Patch {
-  return {
-    record: record as Data,
-    isRelation: (target) => registry.isServed(target),
-  };
+function patch({ registry }: ServedModel, store: Store, selector: RowSelector, record: unknown) {
+  return updateRows(store, selector, record as Data, (target) => registry.isServed(target));
 }
 
 function countOf(docs: readonly Document[]) {
   return { numAffected: docs.length };
 }
 
-function rowPayload(model: ServedModel, call: ResolverCall, [doc]: readonly Document[]) {
-  const { id, row } = readable(model, call, doc as Document);
+function rowPayload(call: ResolverCall, store: Store, [doc]: readonly Document[]) {
+  const { id, row } = readable(store, doc as Document);
   return { recordId: id, record: lazyRows(call, () => row) };
 }
 
 /** A viewer may create a row that they may not read. They then get its id alone. */
-function readable(
-  { map }: ServedModel,
-  call: ResolverCall,
-  doc: Document,
-): { id: unknown; row: Document | null } {
-  const row = Row.of(map, doc, call.request.access);
+function readable({ map, access }: Store, doc: Document): { id: unknown; row: Document | null } {
+  const row = Row.of(map, doc, access);
   const id = row.map.byStoredPath.get('_id');
   return {
     id: id && mayRead(row, id) ? new Serializer({ wire: true }).field(row, id) : null,

@@ -56,12 +56,11 @@ export function operationField(model: ServedModel, { action, factory }: Operatio
 
   const guard = joinGuards(decidedByLevel(access), operation.guard ?? []);
   const run = callResolver(settings, (call, args) => {
-    if (args.deleted != null) {
-      if (!call.request.access.allows(decidedByLevel(rowGuard(map, 'restore') ?? [])))
-        throw new ForbiddenError('You may not use deleted.');
-      call.deleted = args.deleted as 'INCLUDE' | 'ONLY';
-    }
-    return operation.run(call, args);
+    const deleted = args.deleted as 'INCLUDE' | 'ONLY' | null | undefined;
+    if (deleted && !call.request.access.allows(decidedByLevel(rowGuard(map, 'restore') ?? [])))
+      throw new ForbiddenError('You may not use deleted.');
+    const store = call.store(map);
+    return operation.run(call, deleted ? store.reaching(deleted) : store, args);
   });
   const inner: Resolver = (_, args, context, info) => run(args, context, info);
   generated.add(inner);

@@ -1,6 +1,5 @@
-import { cursorPage, numberedPage, type CursorPage, type NumberedPage } from '../../store/paging';
+import { cursorPage, numberedPage } from '../../store/paging';
 import { idKeyOf } from '../../store/queryable';
-import type { ResolverCall } from '../selection/ResolverCall';
 import { searchArguments, searchOf, type OperationFactory } from './Operation';
 import { objectType, lazy, lazyRows } from './results';
 
@@ -23,31 +22,27 @@ export const pagination: OperationFactory = (model) => {
     type,
     description: `A numbered page of the ${typeName} rows that match. Pages start at 1.`,
     args: { ...searchArguments(model), page: 'Int', perPage: 'Int' },
-    run: (call, args) =>
-      presentNumbered(
-        call,
-        numberedPage(call.store(map), searchOf(model, args), call.projection(map, 'items')),
-      ),
-  };
-};
-
-function presentNumbered(
-  call: ResolverCall,
-  { page, perPage, rows, count, hasNextPage }: NumberedPage,
-) {
-  return {
-    items: lazyRows(call, rows),
-    count: lazy(call, count),
-    pageInfo: {
-      currentPage: page,
-      perPage,
-      pageCount: lazy(call, async () => (perPage === 0 ? 0 : Math.ceil((await count()) / perPage))),
-      itemCount: lazy(call, count),
-      hasNextPage: lazy(call, hasNextPage),
-      hasPreviousPage: page > 1,
+    run(call, store, args) {
+      const search = searchOf(model, args);
+      const toFetch = call.projection(map, 'items');
+      const { page, perPage, rows, count, hasNextPage } = numberedPage(store, search, toFetch);
+      return {
+        items: lazyRows(call, rows),
+        count: lazy(call, count),
+        pageInfo: {
+          currentPage: page,
+          perPage,
+          pageCount: lazy(call, async () =>
+            perPage === 0 ? 0 : Math.ceil((await count()) / perPage),
+          ),
+          itemCount: lazy(call, count),
+          hasNextPage: lazy(call, hasNextPage),
+          hasPreviousPage: page > 1,
+        },
+      };
     },
   };
-}
+};
 
 export const connection: OperationFactory = (model) => {
   const { map, typeName } = model;
@@ -79,29 +74,24 @@ export const connection: OperationFactory = (model) => {
       before: 'String',
     },
     guard: id.guard,
-    run: (call, args) =>
-      presentConnection(
-        call,
-        cursorPage(call.store(map), searchOf(model, args), call.projection(map, 'edges', 'node')),
-      ),
-  };
-};
-
-function presentConnection(
-  call: ResolverCall,
-  { edges, count, hasNextPage, hasPreviousPage }: CursorPage,
-) {
-  const cursorAt = (index: number) => lazy(call, async () => (await edges()).at(index)?.cursor());
-  return {
-    edges: lazyRows(call, async () =>
-      (await edges()).map(({ node, cursor }) => ({ node, cursor: lazy(call, cursor) })),
-    ),
-    count: lazy(call, count),
-    pageInfo: {
-      hasNextPage: lazy(call, hasNextPage),
-      hasPreviousPage: lazy(call, hasPreviousPage),
-      startCursor: cursorAt(0),
-      endCursor: cursorAt(-1),
+    run(call, store, args) {
+      const search = searchOf(model, args);
+      const toFetch = call.projection(map, 'edges', 'node');
+      const { edges, count, hasNextPage, hasPreviousPage } = cursorPage(store, search, toFetch);
+      const cursorAt = (index: number) =>
+        lazy(call, async () => (await edges()).at(index)?.cursor());
+      return {
+        edges: lazyRows(call, async () =>
+          (await edges()).map(({ node, cursor }) => ({ node, cursor: lazy(call, cursor) })),
+        ),
+        count: lazy(call, count),
+        pageInfo: {
+          hasNextPage: lazy(call, hasNextPage),
+          hasPreviousPage: lazy(call, hasPreviousPage),
+          startCursor: cursorAt(0),
+          endCursor: cursorAt(-1),
+        },
+      };
     },
   };
-}
+};

@@ -4,6 +4,7 @@ import { anyOf } from '../../fields/guards/rowScope';
 import { isClosedToAll, joinGuards, onEveryRow } from '../../policy/guard';
 import { idKeyOf } from '../../store/queryable';
 import * as reads from '../../store/reads';
+import { translateFilter } from '../../store/translateFilter';
 import { filterArgument, searchArguments, searchOf, type OperationFactory } from './Operation';
 
 export const findById: OperationFactory = ({ registry, map, typeName }) => {
@@ -14,8 +15,10 @@ export const findById: OperationFactory = ({ registry, map, typeName }) => {
       description: `The ${typeName} with this id, or null.`,
       args: { _id: registry.type(`${registry.scalar(id.type.name)}!`) },
       guard: id.guard,
-      run: async (call, { _id }) =>
-        call.emit(await reads.findById(call.store(map), _id, call.projection(map))),
+      run: async (call, store, { _id }) =>
+        call.emit(
+          await reads.findOne(store, { where: reads.whereId(store, _id) }, call.projection(map)),
+        ),
     }
   );
 };
@@ -28,8 +31,8 @@ export const findByIds: OperationFactory = ({ registry, map, typeName }) => {
       description: `The ${typeName} rows with these ids, in the same order. Those not found are left out.`,
       args: { _ids: registry.type(`[${registry.scalar(id.type.name)}!]!`) },
       guard: id.guard,
-      run: async (call, { _ids }) =>
-        call.emit(await reads.findByIds(call.store(map), _ids as unknown[], call.projection(map))),
+      run: async (call, store, { _ids }) =>
+        call.emit(await reads.findByIds(store, _ids as unknown[], call.projection(map))),
     }
   );
 };
@@ -38,34 +41,25 @@ export const findOne: OperationFactory = (model) => ({
   type: model.typeName,
   description: `The first ${model.typeName} that matches, or null.`,
   args: searchArguments(model),
-  run: async (call, args) =>
-    call.emit(
-      await reads.findOne(call.store(model.map), searchOf(model, args), call.projection(model.map)),
-    ),
+  async run(call, store, args) {
+    const search = reads.translateSearch(store, searchOf(model, args));
+    return call.emit(await reads.findOne(store, search, call.projection(model.map)));
+  },
 });
 
 export const findMany: OperationFactory = (model) => ({
   type: `[${model.typeName}!]!`,
   description: `A page of the ${model.typeName} rows that match.`,
   args: { ...searchArguments(model), skip: 'Int', limit: 'Int' },
-  run: async (call, args) =>
-    call.emit(
-      await reads.findMany(
-        call.store(model.map),
-        searchOf(model, args),
-        call.projection(model.map),
-      ),
-    ),
+  run: async (call, store, args) =>
+    call.emit(await reads.findMany(store, searchOf(model, args), call.projection(model.map))),
 });
 
 export const count: OperationFactory = (model) => ({
   type: 'Int',
   description: `The number of ${model.typeName} rows that match.`,
   args: filterArgument(model),
-  run(call, { filter }) {
-    const store = call.store(model.map);
-    return store.count({ where: reads.whereOf(store, filter) });
-  },
+  run: (_call, store, { filter }) => store.count({ where: translateFilter(store, filter) }),
 });
 
 export const findBySlug: OperationFactory = ({ map, typeName }) => {
@@ -79,13 +73,9 @@ export const findBySlug: OperationFactory = ({ map, typeName }) => {
     args: { slug: 'String!' },
     guard,
     exposes: paths,
-    run: async (call, args) =>
-      call.emit(
-        await reads.findWhere(
-          call.store(map),
-          anyOf(paths.map((path) => ({ [path]: { $eq: args.slug } }))),
-          call.projection(map),
-        ),
-      ),
+    async run(call, store, args) {
+      const where = anyOf(paths.map((path) => ({ [path]: { $eq: args.slug } })));
+      return call.emit(await reads.findOne(store, { where }, call.projection(map)));
+    },
   };
 };

@@ -28,8 +28,7 @@ const SHORT_TEXT = 24;
 const SMALL_SCALARS = ['Number', 'Int32', 'Boolean', 'Date', 'ObjectId'];
 
 /** One selected field whose size depends on the row, with all its aliases. */
-interface SizedField {
-  readonly selected: Pick<Selected, 'definition' | 'binding'>;
+interface SizedField extends Pick<Selected, 'definition' | 'binding'> {
   /** The gates that the level alone does not decide. */
   readonly guard: Guard;
   readonly inner?: Meter;
@@ -88,18 +87,9 @@ export class Meter {
       const meter = isLeafType(getNamedType(definition.type))
         ? undefined
         : Meter.of(inner, level, known);
-      const same = meter
-        ? undefined
-        : size.parts.find((part) => part.selected.definition === definition);
+      const same = !meter && size.parts.find((part) => part.definition === definition);
       if (same) same.times++;
-      else
-        size.parts.push({
-          selected: { definition, binding },
-          guard,
-          inner: meter,
-          isComputed,
-          times: 1,
-        });
+      else size.parts.push({ definition, binding, guard, inner: meter, isComputed, times: 1 });
     }
     this.types = [...byParent.values()];
     this.bases = [...new Set(this.types.flatMap(({ map }) => (map ? baseOf(map) : [])))];
@@ -140,16 +130,15 @@ export class Meter {
     const [size] = this.types;
     if (!size) return;
     count.tally.add(size.fields, size.bytes, count.limits);
-    for (const { selected, guard, inner, times } of size.parts) {
+    for (const { definition, binding, guard, inner, times } of size.parts) {
       // A resolver counts its own result.
-      if (selected.binding?.resolve?.inner || !count.access.allows(guard, source)) continue;
-      const { name, type } = selected.definition;
-      const value = source[name];
+      if (binding?.resolve?.inner || !count.access.allows(guard, source)) continue;
+      const value = source[definition.name];
       // So does a lazy property, such as a page's `count`.
       if (typeof value === 'function') continue;
       if (!inner) count.tally.addValue(value, times, count.limits);
       else if (value !== undefined) inner.count(value, count);
-      else if (!isListType(getNullableType(type))) inner.countFrame(count);
+      else if (!isListType(getNullableType(definition.type))) inner.countFrame(count);
     }
   }
 
@@ -157,8 +146,8 @@ export class Meter {
     const size = this.sizeFor(row);
     if (!size) return;
     count.tally.add(size.fields, size.bytes, count.limits);
-    for (const { selected, guard, inner, isComputed, times } of size.parts) {
-      const reads = selected.binding?.reads;
+    for (const { binding, guard, inner, isComputed, times } of size.parts) {
+      const reads = binding?.reads;
       if (!reads || (isComputed && !count.computes)) continue;
       if (reads.kind === 'value' && isShortText(row, reads.field)) continue;
       if (!row.allows(guard)) continue;
@@ -172,8 +161,7 @@ export class Meter {
         continue;
       if (reads.kind === 'subdocument')
         inner?.countSubdocuments(field.type, row.value(field), { row, field, trail: [] }, count);
-      else if (isComputed) count.tally.addValue(computedValue(row, field), times, count.limits);
-      else count.tally.addValue(shownValue(row, field), times, count.limits);
+      else count.tally.addValue(shownValue(row, field, isComputed), times, count.limits);
     }
   }
 
@@ -232,19 +220,16 @@ function isShortText({ data }: Row, field: Field): boolean {
   return typeof stored === 'string' && stored.length <= SHORT_TEXT;
 }
 
-function shownValue(row: Row, field: Field): unknown {
-  if (!isShownAsStored(field.type))
-    return new Serializer({ depopulate: true, transform: false }).field(row, field);
-  return (
-    storedValue(row.data, field) ?? (typeof field.default === 'object' ? field.default.value : null)
-  );
-}
-
-function computedValue(row: Row, field: Field): unknown {
+function shownValue(row: Row, field: Field, isComputed: boolean): unknown {
+  if (!isComputed && isShownAsStored(field.type)) {
+    const fallback = typeof field.default === 'object' ? field.default.value : null;
+    return storedValue(row.data, field) ?? fallback;
+  }
   try {
     return new Serializer({ depopulate: true, transform: false }).field(row, field);
-  } catch {
-    // The field's resolver will meet the error again, and report it.
-    return undefined;
+  } catch (error) {
+    // The resolver of a computed field will meet the error again, and report it.
+    if (isComputed) return undefined;
+    throw error;
   }
 }

@@ -9,6 +9,7 @@ import { Request } from '../Request';
 import type { GraphQLSettings } from '../settings';
 import { checkSelection } from './checkSelection';
 import { checkWrites } from './checkWrites';
+import { countedFields } from './countResult';
 import { Meter, type Count } from './Meter';
 import { meterOf, planOf, type SelectionPlan } from './planCache';
 import { planProjection } from './planProjection';
@@ -18,23 +19,16 @@ const PAGE_FIELDS = ['items', 'edges', 'node', 'cursor', 'count', 'pageInfo', '_
 
 /** One run of a generated resolver that loads rows. Making it checks the selection's limits. */
 export class ResolverCall {
-  readonly settings: GraphQLSettings;
-  readonly request: Request;
-  /** The operation's `deleted` argument. Relations are resolved by calls of their own. */
-  deleted?: 'INCLUDE' | 'ONLY';
   private readonly plan: SelectionPlan;
   /** What each row counts towards `maxRows`: more than 1 where aliases repeat fields. */
   private readonly weight: number;
 
   constructor(
-    original: GraphQLSettings,
-    context: unknown,
+    readonly request: Request,
+    readonly settings: GraphQLSettings,
     private readonly info: GraphQLResolveInfo,
     isRelation = false,
   ) {
-    this.settings = settingsOf(info, original);
-    this.request = Request.of(this.settings, context, info);
-    const { request, settings } = this;
     this.plan = planOf(info, request.access.level, settings.limits);
     this.weight =
       this.plan.weight ??
@@ -50,8 +44,7 @@ export class ResolverCall {
   }
 
   store(map: FieldMap): Store {
-    const store = new Store(map, this.request.access, this.settings, this.request.budget);
-    return this.deleted ? store.reaching(this.deleted) : store;
+    return new Store(map, this.request.access, this.settings, this.request.budget);
   }
 
   /** What to fetch. `path` leads from the running field to the rows: `'edges', 'node'` in a connection. */
@@ -65,16 +58,12 @@ export class ResolverCall {
    * would make the response too large. It counts on a copy of the tally, since `emit` counts them again.
    */
   sizeCheck(path: readonly string[] = [], map?: FieldMap): (rows: readonly object[]) => void {
+    const { access, budget } = this.request;
+    const { limits } = this.settings;
     let count: Count | undefined;
     let meters: Meter[] | undefined;
     return (rows) => {
-      const { access, budget } = this.request;
-      count ??= {
-        access,
-        tally: budget.response.copy(),
-        limits: this.settings.limits,
-        computes: true,
-      };
+      count ??= { access, tally: budget.response.copy(), limits, computes: true };
       meters ??= path
         .reduce((above, name) => above.flatMap((outer) => outer.under(name)), [this.selection])
         .map((selection) => Meter.of(selection, access));
@@ -149,8 +138,8 @@ export function callResolver(
     const onError = (error: unknown) => fail(request, info, current.limits, error);
     try {
       request.budget.assertOpen();
-      request.noteCounted(info);
-      const result = run(new ResolverCall(settings, context, info), args);
+      countedFields.set(info, true);
+      const result = run(new ResolverCall(request, current, info), args);
       return isThenable(result) ? result.then(undefined, onError) : result;
     } catch (error) {
       return onError(error);

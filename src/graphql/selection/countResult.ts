@@ -1,11 +1,15 @@
 // Stored values are counted ahead, with their row. What a resolver makes is counted here, after it ran.
 import { getNamedType, isLeafType, type GraphQLResolveInfo } from 'graphql';
+import { privateSlot } from '../../policy/privateSlot';
 import type { Resolver } from '../directive/binding';
 import { failField } from '../fail';
 import { Request } from '../Request';
 import type { GraphQLSettings } from '../settings';
 import { whenSettled } from '../whenSettled';
 import { meterOf } from './planCache';
+
+/** Marks the `info` of a field whose result a generated resolver counts towards the limits. */
+export const countedFields = privateSlot<true>();
 
 /** Counts a resolver's result towards the size of the response, and gives it back if it fits. */
 export function countResult(
@@ -30,7 +34,7 @@ export function countingResolver(inner: Resolver, settings: GraphQLSettings): Re
     const request = Request.of(settings, context, info);
     const count = (result: unknown) =>
       // A resolver that only wraps a generated one must not be counted twice.
-      request.hasCounted(info) ? result : countResult(request, info, settings, result);
+      countedFields.get(info) ? result : countResult(request, info, settings, result);
     const result: unknown = inner(source, args, context, info);
     return whenSettled(result, info.returnType, count);
   };

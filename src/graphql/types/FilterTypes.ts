@@ -1,16 +1,10 @@
 import { GraphQLInputObjectType } from 'graphql';
 import type { InputTypeComposer, InputTypeComposerFieldConfigMapDefinition } from 'graphql-compose';
-import {
-  baseOf,
-  commonOf,
-  type FieldMap,
-  type Group,
-  type ScalarType,
-} from '../../fields/FieldMap';
+import { baseOf, commonOf, type FieldMap, type Group } from '../../fields/FieldMap';
 import { isGraphQLName } from '../../fields/publicNames';
 import type { Guard } from '../../policy/guard';
 import { operatorsOf } from '../../store/operators';
-import { hasQueryable, queryableOf, type FilterableContent } from '../../store/queryable';
+import { hasQueryable, queryableOf, type ScalarContent } from '../../store/queryable';
 import { LOGICAL_KEYS } from '../../store/translateFilter';
 import { bind, DERIVED, exposed, type Exposed } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
@@ -100,7 +94,7 @@ export class FilterTypes {
 
   private ofLeaf(
     name: string,
-    { kind, type, hasBlindIndex }: Extract<FilterableContent, { type: ScalarType }>,
+    { kind, type, hasBlindIndex }: ScalarContent,
     what: string,
   ): InputTypeComposer<unknown> {
     const { registry } = this;

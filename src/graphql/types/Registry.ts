@@ -29,18 +29,23 @@ export class Registry {
   readonly bases = new Set<AnyModel | undefined>();
   /** Each ref field leaves a function here, which defines it anew when another model is served. */
   readonly onServe: (() => void)[] = [];
-  private problems: string[] = [];
-  private readonly claims = new Map<string, string>();
+  /** What each generated type was made for, as `claim` was told. */
+  readonly claims = new Map<string, string>();
+  private readonly problems: string[] = [];
   private readonly made = new Map<unknown, unknown>();
 
-  private constructor(readonly composer: Composer) {}
+  private constructor(readonly composer: Composer) {
+    if (!composer.hasDirective('dtoLevel')) {
+      composer.addDirective(
+        buildSchema(dtoLevelTypeDefs).getDirective('dtoLevel') as GraphQLDirective,
+      );
+    }
+    acceptAnyArguments(composer, 'dtoLevel');
+  }
 
   static of(composer: Composer): Registry {
     let registry = registries.get(composer);
-    if (!registry) {
-      registries.set(composer, (registry = new Registry(composer)));
-      addDirective(composer);
-    }
+    if (!registry) registries.set(composer, (registry = new Registry(composer)));
     return registry;
   }
 
@@ -50,9 +55,7 @@ export class Registry {
 
   /** Throws all that was reported since the last call. */
   assertValid(): void {
-    const { problems } = this;
-    this.problems = [];
-    assertNoProblems(problems);
+    assertNoProblems(this.problems.splice(0));
   }
 
   isServed(model: AnyModel | undefined): model is AnyModel {
@@ -79,11 +82,6 @@ export class Registry {
     }
     this.claims.set(name, what);
     return name;
-  }
-
-  /** What a generated type was made for, as `claim` was told. */
-  claimant(name: string): string | undefined {
-    return this.claims.get(name);
   }
 
   /** Makes something once for this composer. */
@@ -128,15 +126,6 @@ export class Registry {
   private isTaken(name: string): boolean {
     return this.composer.has(name) || RESERVED.includes(name);
   }
-}
-
-function addDirective(composer: Composer): void {
-  if (!composer.hasDirective('dtoLevel')) {
-    composer.addDirective(
-      buildSchema(dtoLevelTypeDefs).getDirective('dtoLevel') as GraphQLDirective,
-    );
-  }
-  acceptAnyArguments(composer, 'dtoLevel');
 }
 
 /** The name of a model's type, which is an interface if it has subtypes. `Query` gives `QueryRecord`. */

@@ -31,7 +31,6 @@ export interface FieldReading {
   /** The field of the row's concrete schema. */
   readonly field: Field;
   readonly args: Record<string, unknown>;
-  readonly context: unknown;
   readonly info: GraphQLResolveInfo;
 }
 
@@ -52,7 +51,7 @@ export function rowResolver(
       const concrete = row.map === owner.map ? field : row.map.byStoredPath.get(field.storedPath);
       // The directive has checked this type's rule. The row may be of a stricter or an unknown subtype.
       if (!concrete || (concrete !== field && !mayRead(row, concrete))) return null;
-      return read({ request, settings: current, row, field: concrete, args, context, info });
+      return read({ request, settings: current, row, field: concrete, args, info });
     } catch (error) {
       // A relation's resolver has counted and converted its error already.
       if (error instanceof GraphQLError) throw error;

@@ -14,9 +14,9 @@ import {
   modelsOfRefPath,
 } from '../../fields/guards/relationGuards';
 import { rowGuard } from '../../fields/guards/rowScope';
-import { dataOf, isDocument, modelOf } from '../../fields/mongoose/internals/documents';
-import { loadedPathsOf } from '../../fields/mongoose/LoadedPaths';
+import { dataOf } from '../../fields/mongoose/internals/documents';
 import { hasConditions, onEveryRow, type Guard } from '../../policy/guard';
+import { modelOfRow } from '../../rows/records';
 import type { Scopes } from '../../store/Projection';
 import type { Reads, Resolver } from '../directive/binding';
 import { valueResolver, type FieldSite } from './fieldResolvers';
@@ -133,7 +133,7 @@ function unionOf(registry: Registry, name: string, models: readonly AnyModel[]):
   const names = new Set(models.map(fieldMapOf).flatMap(variantsOf).map(objectNameOf));
   union.setTypes([...names].map((objectName) => () => registry.composer.getOTC(objectName)));
   union.setResolveType((source: object) => {
-    const model = isDocument(source) ? modelOf(source) : loadedPathsOf(source)?.model;
+    const model = modelOfRow(source);
     return model && objectNameOf(concreteMap(fieldMapOf(model), dataOf(source)));
   });
   return union.getTypeName();

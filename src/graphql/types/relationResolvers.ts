@@ -140,7 +140,7 @@ function relationResolver(
   read: (reading: FieldReading, call: ResolverCall, after: Await) => unknown,
 ): Resolver {
   return rowResolver(site, (reading) => {
-    const { request, settings, context, info } = reading;
+    const { request, settings, info } = reading;
     if (request.sizeError) return null;
     const onError = (error: unknown) => fail(request, info, settings.limits, error);
     const after: Await = (loading, finish) =>
@@ -152,7 +152,7 @@ function relationResolver(
         }
       }, onError);
     try {
-      const newCall = () => new ResolverCall(site.settings, context, info, true);
+      const newCall = () => new ResolverCall(request, settings, info, true);
       return read(reading, request.memo(site, info.fieldNodes, newCall), after);
     } catch (error) {
       return onError(error);

@@ -22,7 +22,7 @@ import { InternalError, safeError } from '../databaseErrors';
 import { expiryOf } from '../expiry';
 import { countLoadedRow, countRecord } from '../heldSize';
 import { assertWithin } from '../limits';
-import { whereId, whereOf } from '../reads';
+import { whereId } from '../reads';
 import type { Store } from '../Store';
 import { Tally } from '../Tally';
 import {
@@ -34,6 +34,7 @@ import {
   noteRefusal,
   whenIndexed,
 } from '../transactions';
+import { translateFilter } from '../translateFilter';
 import { duplicateKeyError, toConflict } from './duplicateKeys';
 import { assertReachable, outOfSight } from './storedRefs';
 import { limitTo, loadedFrom, orStale, RowDraft, Stale, type Loaded } from './RowDraft';
@@ -44,20 +45,10 @@ const MAX_ATTEMPTS = 25;
 const MAX_PROBLEMS = 5000;
 
 /** The rows to change: one by its id, or all that match a filter. */
-type RowSelector = { readonly id: unknown } | { readonly filter: unknown };
-
-export interface Patch {
-  readonly record: Data;
-  /** Whether refs to a model are shown as relations, which leave out rows that are out of scope. */
-  readonly isRelation: (model: AnyModel) => boolean;
-}
+export type RowSelector = { readonly id: unknown } | { readonly filter: unknown };
 
 /** One row's write, once all rows have passed their checks. */
-interface RowWrite {
-  readonly doc: Document;
-  readonly prefix: string;
-  run(): Promise<unknown>;
-}
+type RowWrite = Pick<RowDraft, 'doc' | 'prefix' | 'save'>;
 
 export function createRows(
   store: Store,
@@ -80,10 +71,12 @@ export function createRows(
   );
 }
 
+/** `isRelation` says which models are shown as relations, which leave out rows that are out of scope. */
 export function updateRows(
   store: Store,
   selector: RowSelector,
-  { record, isRelation }: Patch,
+  record: Data,
+  isRelation: (model: AnyModel) => boolean,
 ): Promise<Document[]> {
   const where = whereFor(store, selector);
   assertShallow(record);
@@ -122,14 +115,14 @@ function changeState(
   store: Store,
   selector: RowSelector,
   action: 'remove' | 'restore',
-  change: (doc: Document) => Promise<unknown>,
+  change: (doc: Document) => Promise<void>,
 ): Promise<Document[]> {
   const load = loader(whereFor(store, selector), action, selector);
   return write(store, 'filter' in selector, async (attemptStore, done) =>
     (await load(attemptStore, done)).map(({ doc }) => ({
       doc,
       prefix: '',
-      run() {
+      save() {
         ignoreUntouched(Row.of(attemptStore.map, doc, attemptStore.access), new Set());
         limitTo(doc, attemptStore, action);
         return change(doc);
@@ -140,7 +133,7 @@ function changeState(
 
 function whereFor(store: Store, selector: RowSelector): RowSet {
   if ('id' in selector) return whereId(store, selector.id);
-  const where = whereOf(store, selector.filter);
+  const where = translateFilter(store, selector.filter);
   if (typeof where === 'object') return where;
   throw badInput(
     'filter',
@@ -154,15 +147,26 @@ function loader(where: RowSet, action: Action, selector: RowSelector, record?: D
   return async (store: Store, done: readonly Document[]): Promise<Loaded[]> => {
     const { map, access, limits, budget } = store;
     const size = new Tally('The size of the rows that the mutation loads');
-    const counted = new Set<Data>();
-    const count = (rows: readonly Data[]) => {
-      for (const row of rows.filter((loaded) => !counted.has(loaded))) {
-        counted.add(row);
-        countLoadedRow(Row.stored(map, row, access), size, limits);
-      }
-    };
-    const rows = await findSelected(store, { where, action, onBatch: count }, selector, done);
-    count(rows);
+    const count = (row: Data) => countLoadedRow(Row.stored(map, row, access), size, limits);
+    let rows: Data[];
+    if ('id' in selector) {
+      const row = await store.findOne({ where, action, projection: {} });
+      if (!row) throw new NotFoundError(`No ${map.label} that you may ${action} has this id.`);
+      count(row);
+      rows = [row];
+    } else {
+      const notDone = { _id: { $nin: done.map(({ _id }) => _id) } };
+      rows = await store.find({
+        where: done.length === 0 ? where : { $and: [where, notDone] },
+        action,
+        projection: {},
+        order: [['_id', 1]],
+        limit: limits.maxPageSize + 1,
+        onRow: count,
+      });
+      const matched = rows.length + done.length;
+      assertWithin(limits, 'maxPageSize', matched, 'The number of rows that the filter matches');
+    }
     // An attempt that starts again is not charged again.
     const added = Math.max(0, done.length + rows.length - charged);
     charged += added;
@@ -172,33 +176,8 @@ function loader(where: RowSet, action: Action, selector: RowSelector, record?: D
   };
 }
 
-async function findSelected(
-  store: Store,
-  { where, action, onBatch }: { where: RowSet; action: Action; onBatch: (rows: Data[]) => void },
-  selector: RowSelector,
-  done: readonly Document[],
-): Promise<Data[]> {
-  if ('id' in selector) {
-    const row = await store.findOne({ where, action, projection: {} });
-    if (!row) throw new NotFoundError(`No ${store.map.label} that you may ${action} has this id.`);
-    return [row];
-  }
-  const notDone = { _id: { $nin: done.map(({ _id }) => _id) } };
-  const rows = await store.find({
-    where: done.length === 0 ? where : { $and: [where, notDone] },
-    action,
-    projection: {},
-    order: [['_id', 1]],
-    limit: store.limits.maxPageSize + 1,
-    onBatch,
-  });
-  const matched = rows.length + done.length;
-  assertWithin(store.limits, 'maxPageSize', matched, 'The number of rows that the filter matches');
-  return rows;
-}
-
 /** Checks every row before any is written. */
-async function checkedWrites(store: Store, drafts: readonly RowDraft[]): Promise<RowWrite[]> {
+async function checkedWrites(store: Store, drafts: RowDraft[]): Promise<RowWrite[]> {
   const refs = drafts.flatMap((draft) => draft.refs);
   await assertReachable(store, refs);
   const problems: FieldProblem[] = [];
@@ -207,7 +186,7 @@ async function checkedWrites(store: Store, drafts: readonly RowDraft[]): Promise
     if (problems.length >= MAX_PROBLEMS) break;
   }
   if (problems.length > 0) throw toBadInput(problems);
-  return drafts.map((draft) => ({ doc: draft.doc, prefix: draft.prefix, run: () => draft.save() }));
+  return drafts;
 }
 
 /**
@@ -228,7 +207,7 @@ async function write(
       current = undefined;
       for (const rowWrite of await prepare(attemptStore, done)) {
         current = rowWrite;
-        await rowWrite.run();
+        await rowWrite.save();
         done.push(rowWrite.doc);
       }
     });
