@@ -75,12 +75,10 @@ export function countIntrospection(
       tally.add(1, field.key.length, limits);
       const value = field.resolve(source);
       if (!field.below) tally.addValue(value, 1, limits);
-      else if (!isList(value)) {
-        if (value != null) count(field.below(), value);
-      } else {
+      else if (isList(value)) {
         tally.add(value.length, 0, limits);
         for (const element of value) count(field.below(), element);
-      }
+      } else if (value != null) count(field.below(), value);
     }
   };
 

@@ -1,5 +1,5 @@
 import type { ApolloServerPlugin, BaseContext, GraphQLRequestContext } from '@apollo/server';
-import { getVariableValues, GraphQLError, type GraphQLSchema } from 'graphql';
+import { getVariableValues, GraphQLError, type DocumentNode, type GraphQLSchema } from 'graphql';
 import { collectDenials, type Denials } from '../graphql/directive/denials';
 import { hasOneViewer, settingsInSchema } from '../graphql/directive/schemaSettings';
 import { toGraphQLError } from '../graphql/errors';
@@ -155,13 +155,9 @@ class RequestCheck {
       return (this.verdict ??= this.examine(context));
     } catch (error) {
       const safe = toGraphQLError(error);
-      return (this.verdict = {
-        errors: [
-          safe instanceof GraphQLError
-            ? safe
-            : new GraphQLError(String(error), { originalError: safe as Error }),
-        ],
-      });
+      if (safe instanceof GraphQLError) return (this.verdict = { errors: [safe] });
+      const wrapped = new GraphQLError(String(error), { originalError: safe as Error });
+      return (this.verdict = { errors: [wrapped] });
     }
   }
 
@@ -169,11 +165,7 @@ class RequestCheck {
     const viewer = this.settings.viewer(contextValue);
     const view = this.views.at(levelOf(viewer));
     this.viewer = viewer ?? {};
-    const { errors, denied } = examineDocument(
-      document as NonNullable<typeof document>,
-      schema,
-      view,
-    );
+    const { errors, denied } = examineDocument(document as DocumentNode, schema, view);
     for (const name of denied) this.denials?.add(name, this.views.guards.get(name) ?? []);
     if (errors.length > 0)
       return {

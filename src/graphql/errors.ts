@@ -2,6 +2,8 @@ import { GraphQLError } from 'graphql';
 import { DefinitionError, DtoError, PrivateError } from '../policy/errors';
 import { InternalError } from '../store/databaseErrors';
 
+const PUBLIC_DETAILS = ['fields', 'limit', 'written'];
+
 export function forbidden(message: string): GraphQLError {
   return new GraphQLError(message, { extensions: { code: 'FORBIDDEN' } });
 }
@@ -21,12 +23,8 @@ export function toGraphQLError(error: unknown): unknown {
           error,
         )
       : error;
-  const extensions = {
-    code: safe.code,
-    ...Object.fromEntries(
-      Object.entries(safe).filter(([key]) => ['fields', 'limit', 'written'].includes(key)),
-    ),
-  };
+  const details = Object.entries(safe).filter(([key]) => PUBLIC_DETAILS.includes(key));
+  const extensions = { code: safe.code, ...Object.fromEntries(details) };
   return Object.defineProperty(new GraphQLError(safe.message, { extensions }), 'cause', {
     value: safe.cause,
   });

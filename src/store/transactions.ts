@@ -177,9 +177,6 @@ function assertRecognisesSessions({ base }: AnyModel, client: mongo.MongoClient)
 
 /** The driver retries a transaction only if it gets such an error as it is. */
 export function isTransient(error: unknown): boolean {
-  return (
-    (error as Partial<mongo.MongoError> | undefined)?.hasErrorLabel?.(
-      'TransientTransactionError',
-    ) === true
-  );
+  const failure = error as Partial<mongo.MongoError> | undefined;
+  return failure?.hasErrorLabel?.('TransientTransactionError') === true;
 }

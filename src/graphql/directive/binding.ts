@@ -1,5 +1,5 @@
 import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql';
-import { baseOf, type Field, type FieldMap, type Group } from '../../fields/FieldMap';
+import { baseOf, type Field, type FieldMap } from '../../fields/FieldMap';
 import type { Guard } from '../../policy/guard';
 import type { GraphQLSettings } from '../settings';
 import type { UsedInputs } from './InputGuards';
@@ -18,7 +18,7 @@ export interface Owner {
 /** What a generated resolver reads, for the planner. */
 export type Reads =
   | { readonly kind: 'value' | 'subdocument' | 'relation'; readonly field: Field }
-  | { readonly kind: 'group'; readonly group: Group };
+  | { readonly kind: 'group' };
 
 /** Names a model's field by its base's schema, so that it is the same for all subtypes. */
 export interface Exposed {

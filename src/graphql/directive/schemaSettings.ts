@@ -13,10 +13,7 @@ export function settingsInSchema(schema: GraphQLSchema): GraphQLSettings[] {
 }
 
 export function conditionsIn(settings: readonly GraphQLSettings[]): GraphQLSettings['conditions'] {
-  return Object.assign(
-    {},
-    ...settings.map(({ conditions }) => conditions),
-  ) as GraphQLSettings['conditions'];
+  return Object.fromEntries(settings.flatMap(({ conditions }) => Object.entries(conditions)));
 }
 
 /** Compares the `viewer` functions by their text, since each `composeDto` call may have its own copy. */

@@ -20,52 +20,49 @@ import { objectType, lazy, lazyRows } from './results';
 
 export const createOne: OperationFactory = (model) => {
   const input = model.input('create');
-  return (
-    input && {
-      type: payloadType(model, 'CreateOne', rowFields(model)),
-      description: `Creates a ${model.typeName}.`,
-      args: { record: input.NonNull },
-      leastRows: () => 1,
-      run: async (call, store, { record }) =>
-        rowPayload(call, store, await createRows(store, [record as Data], false)),
-    }
-  );
+  if (!input) return undefined;
+  return {
+    type: payloadType(model, 'CreateOne', rowFields(model)),
+    description: `Creates a ${model.typeName}.`,
+    args: { record: input.NonNull },
+    leastRows: () => 1,
+    run: async (call, store, { record }) =>
+      rowPayload(call, store, await createRows(store, [record as Data], false)),
+  };
 };
 
 export const createMany: OperationFactory = (model) => {
   const input = model.input('create');
   const { recordId, record } = rowFields(model);
-  return (
-    input && {
-      type: payloadType(model, 'CreateMany', {
-        ...(recordId && { recordIds: `[${recordId}]!` }),
-        records: `[${record}]!`,
-      }),
-      description: `Creates several ${model.typeName} rows. All are validated before any is written.`,
-      args: { records: input.NonNull.List.NonNull },
-      leastRows: ({ records }) => (records as unknown[]).length,
-      async run(call, store, { records }) {
-        const docs = await createRows(store, records as Data[], true);
-        const results = docs.map((doc) => readable(store, doc));
-        return {
-          recordIds: lazy(call, () => results.map(({ id }) => id)),
-          records: lazyRows(call, () => results.map(({ row }) => row)),
-        };
-      },
-    }
-  );
+  if (!input) return undefined;
+  return {
+    type: payloadType(model, 'CreateMany', {
+      ...(recordId && { recordIds: `[${recordId}]!` }),
+      records: `[${record}]!`,
+    }),
+    description: `Creates several ${model.typeName} rows. All are validated before any is written.`,
+    args: { records: input.NonNull.List.NonNull },
+    leastRows: ({ records }) => (records as unknown[]).length,
+    async run(call, store, { records }) {
+      const docs = await createRows(store, records as Data[], true);
+      const results = docs.map((doc) => readable(store, doc));
+      return {
+        recordIds: lazy(call, () => results.map(({ id }) => id)),
+        records: lazyRows(call, () => results.map(({ row }) => row)),
+      };
+    },
+  };
 };
 
 export const updateById: OperationFactory = (model) => {
   const input = idKeyOf(model.map) && model.input('update');
-  return (
-    input && {
-      ...byId(model, 'UpdateById', { record: input.NonNull }),
-      description: `Patches a ${model.typeName}. Null clears a value, and what is left out stays.`,
-      run: async (call, store, { _id, record }) =>
-        rowPayload(call, store, await patch(model, store, { id: _id }, record)),
-    }
-  );
+  if (!input) return undefined;
+  return {
+    ...byId(model, 'UpdateById', { record: input.NonNull }),
+    description: `Patches a ${model.typeName}. Null clears a value, and what is left out stays.`,
+    run: async (call, store, { _id, record }) =>
+      rowPayload(call, store, await patch(model, store, { id: _id }, record)),
+  };
 };
 
 export const removeById: OperationFactory = (model) =>
@@ -78,40 +75,37 @@ export const removeById: OperationFactory = (model) =>
 
 export const restoreById: OperationFactory = (model) => {
   const softDeletion = idKeyOf(model.map) && capabilityOf(model.map.schema, 'softDeletion');
-  return (
-    softDeletion && {
-      ...byId(model, 'RestoreById'),
-      description: `Brings back a deleted ${model.typeName}.`,
-      run: async (call, store, { _id }) =>
-        rowPayload(call, store, await restoreRow(store, _id, softDeletion)),
-    }
-  );
+  if (!softDeletion) return undefined;
+  return {
+    ...byId(model, 'RestoreById'),
+    description: `Brings back a deleted ${model.typeName}.`,
+    run: async (call, store, { _id }) =>
+      rowPayload(call, store, await restoreRow(store, _id, softDeletion)),
+  };
 };
 
 export const updateMany: OperationFactory = (model) => {
   const filter = model.filter();
   const input = filter && model.input('update');
-  return (
-    input && {
-      type: payloadType(model, 'UpdateMany', { numAffected: 'Int!' }),
-      description: `Patches every ${model.typeName} that matches. numAffected counts the matches, changed or not.`,
-      args: { filter: filter.NonNull, record: input.NonNull },
-      run: async (_call, store, args) =>
-        countOf(await patch(model, store, { filter: args.filter }, args.record)),
-    }
-  );
+  if (!input) return undefined;
+  return {
+    type: payloadType(model, 'UpdateMany', { numAffected: 'Int!' }),
+    description: `Patches every ${model.typeName} that matches. numAffected counts the matches, changed or not.`,
+    args: { filter: filter.NonNull, record: input.NonNull },
+    run: async (_call, store, args) =>
+      countOf(await patch(model, store, { filter: args.filter }, args.record)),
+  };
 };
 
 export const removeMany: OperationFactory = (model) => {
   const filter = model.filter();
-  return (
-    filter && {
-      type: payloadType(model, 'RemoveMany', { numAffected: 'Int!' }),
-      description: `Removes every ${model.typeName} that matches.`,
-      args: { filter: filter.NonNull },
-      run: async (_call, store, args) => countOf(await removeRows(store, { filter: args.filter })),
-    }
-  );
+  if (!filter) return undefined;
+  return {
+    type: payloadType(model, 'RemoveMany', { numAffected: 'Int!' }),
+    description: `Removes every ${model.typeName} that matches.`,
+    args: { filter: filter.NonNull },
+    run: async (_call, store, args) => countOf(await removeRows(store, { filter: args.filter })),
+  };
 };
 
 function payloadType(model: ServedModel, operation: string, fields: Record<string, string>) {

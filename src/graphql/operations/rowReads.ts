@@ -9,32 +9,30 @@ import { filterArgument, searchArguments, searchOf, type OperationFactory } from
 
 export const findById: OperationFactory = ({ registry, map, typeName }) => {
   const id = idKeyOf(map);
-  return (
-    id && {
-      type: typeName,
-      description: `The ${typeName} with this id, or null.`,
-      args: { _id: registry.type(`${registry.scalar(id.type.name)}!`) },
-      guard: id.guard,
-      run: async (call, store, { _id }) =>
-        call.emit(
-          await reads.findOne(store, { where: reads.whereId(store, _id) }, call.projection(map)),
-        ),
-    }
-  );
+  if (!id) return undefined;
+  return {
+    type: typeName,
+    description: `The ${typeName} with this id, or null.`,
+    args: { _id: registry.type(`${registry.scalar(id.type.name)}!`) },
+    guard: id.guard,
+    run: async (call, store, { _id }) =>
+      call.emit(
+        await reads.findOne(store, { where: reads.whereId(store, _id) }, call.projection(map)),
+      ),
+  };
 };
 
 export const findByIds: OperationFactory = ({ registry, map, typeName }) => {
   const id = idKeyOf(map);
-  return (
-    id && {
-      type: `[${typeName}!]!`,
-      description: `The ${typeName} rows with these ids, in the same order. Those not found are left out.`,
-      args: { _ids: registry.type(`[${registry.scalar(id.type.name)}!]!`) },
-      guard: id.guard,
-      run: async (call, store, { _ids }) =>
-        call.emit(await reads.findByIds(store, _ids as unknown[], call.projection(map))),
-    }
-  );
+  if (!id) return undefined;
+  return {
+    type: `[${typeName}!]!`,
+    description: `The ${typeName} rows with these ids, in the same order. Those not found are left out.`,
+    args: { _ids: registry.type(`[${registry.scalar(id.type.name)}!]!`) },
+    guard: id.guard,
+    run: async (call, store, { _ids }) =>
+      call.emit(await reads.findByIds(store, _ids as unknown[], call.projection(map))),
+  };
 };
 
 export const findOne: OperationFactory = (model) => ({

@@ -20,7 +20,7 @@ import { SUBTYPE_INPUT } from '../../writePlan/Planner';
 import { bind, exposed, type Exposed } from '../directive/binding';
 import { enumType, enumValuesOf, inLists } from './leafTypes';
 import { enumNameOf, pascalCase, type Registry } from './Registry';
-import { isRecursive, servedMembers } from './members';
+import { isRecursive, servedMembers, type GroupMember } from './members';
 
 /** A place in a model that gets an input type, with the rules on the way down to it. */
 interface InputSite {
@@ -91,7 +91,7 @@ export class InputTypes {
         offers.set(isGraphQLName(key) ? key : SUBTYPE_INPUT, { type: 'String', uses: [[]] });
       else if (!isGraphQLName(key)) continue;
       else if (!field) offer = this.ofGroup({ ...inner, groups: members as Group[] });
-      else offer = this.ofField(members, inner);
+      else offer = this.ofField(field, members, inner);
       if (offer) offers.set(key, { ...offer, exposes: field && [exposed(map, field.storedPath)] });
     }
     if (offers.size === 0) return undefined;
@@ -110,8 +110,7 @@ export class InputTypes {
     return { type: type.getTypeName(), uses: [...offers.values()].flatMap(({ uses }) => uses) };
   }
 
-  private ofField(members: readonly (Field | Group)[], site: InputSite): Offer | undefined {
-    const field = members.find((member) => member.kind === 'field') as Field;
+  private ofField(field: Field, members: GroupMember[], site: InputSite): Offer | undefined {
     const permission = permissionOf(field, site.permission);
     const read = [...site.read, ...field.read];
     const isUpdate = this.action === 'update';

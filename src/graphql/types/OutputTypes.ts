@@ -283,8 +283,7 @@ export class OutputTypes {
 
   private resolverOf(use: Use): Omit<FieldDraft, 'type'> {
     const { member } = use;
-    if (member.kind === 'group')
-      return { resolve: (source) => source, reads: { kind: 'group', group: member } };
+    if (member.kind === 'group') return { resolve: (source) => source, reads: { kind: 'group' } };
     const site = this.siteOf(use as Use<Field>);
     return holdsSubdocuments(member.type)
       ? { resolve: subdocumentResolver(site), reads: { kind: 'subdocument', field: member } }

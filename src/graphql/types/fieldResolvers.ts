@@ -82,32 +82,25 @@ export function valueResolver(site: FieldSite): Resolver {
   // A stored value of the right type needs no row. A document's getter gives the same one.
   const read = (source: unknown) =>
     isTop ? (source as Data)[key] : storedValue(dataOf(source as object), field);
-  switch (name) {
-    case 'String':
-      return (source, args, context, info) => {
-        const value = read(source);
-        return typeof value === 'string' ? value : general(source, args, context, info);
-      };
-    case 'Number':
-    case 'Boolean':
-    case 'Date':
-    case 'ObjectId': {
-      const isReady = READY[name];
-      return (source, args, context, info) => {
-        const value = read(source);
-        return isReady(value) ? wireScalar(value) : general(source, args, context, info);
-      };
-    }
-    default:
-      return general;
+  if (name === 'String') {
+    return (source, args, context, info) => {
+      const value = read(source);
+      return typeof value === 'string' ? value : general(source, args, context, info);
+    };
   }
+  const isReady = name && READY[name];
+  if (!isReady) return general;
+  return (source, args, context, info) => {
+    const value = read(source);
+    return isReady(value) ? wireScalar(value) : general(source, args, context, info);
+  };
 }
 
-const READY = {
+const READY: Record<string, (value: unknown) => boolean> = {
   Number: Number.isFinite,
-  Boolean: (value: unknown) => typeof value === 'boolean',
-  Date: (value: unknown) => value instanceof Date,
-  ObjectId: (value: unknown) => bsonTypeOf(value) === 'ObjectId',
+  Boolean: (value) => typeof value === 'boolean',
+  Date: (value) => value instanceof Date,
+  ObjectId: (value) => bsonTypeOf(value) === 'ObjectId',
 };
 
 /** Gives the subdocuments themselves, so that hand-written fields on their type can read them. */

@@ -65,11 +65,8 @@ export function refResolver(site: FieldSite, targets: readonly AnyModel[]): Reso
   });
 }
 
-/** One query for each model that the refs point to. */
-async function loadRefs(
-  call: ResolverCall,
-  batch: readonly PendingRef[][],
-): Promise<PendingRef[][]> {
+/** One query for each model that the refs point to. It gives the batch back, with its rows filled in. */
+async function loadRefs(call: ResolverCall, batch: readonly PendingRef[][]) {
   const all = batch.flat();
   const loads = [...new Set(all.map(({ model }) => model))].map(async (model) => {
     const map = fieldMapOf(model);
@@ -82,7 +79,7 @@ async function loadRefs(
     for (const ref of refs) ref.row = found.get(keyOf(ref.id));
   });
   await Promise.all(loads);
-  return [...batch];
+  return batch;
 }
 
 /** A populate virtual. */
@@ -164,7 +161,7 @@ function relationResolver(
 function loaderOf<K, V>(
   call: ResolverCall,
   topic: unknown,
-  load: (keys: readonly K[]) => Promise<V[]>,
+  load: (keys: readonly K[]) => Promise<readonly V[]>,
 ): DataLoader<K, V> {
   return call.request.memo(call, topic, () =>
     call.request.memo(call.selection, topic, () => new DataLoader(load, { cache: false })),

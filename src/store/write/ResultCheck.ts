@@ -17,6 +17,7 @@ export class ResultCheck {
   /** The fields that the conditions of those rules read. */
   readonly testedFields: readonly Field[];
   private readonly doc: Document;
+  private readonly action: 'create' | 'update';
   private readonly rowGuard: Guard;
   /** mongoose-field-encryption turns values into ciphertext as it saves, so the first check keeps them. */
   private plainValues?: (readonly [string, unknown])[];
@@ -28,6 +29,7 @@ export class ResultCheck {
     private readonly before?: Data,
   ) {
     this.doc = row.document();
+    this.action = before ? 'update' : 'create';
     this.rowGuard = rowGuard(row.map, this.action) ?? [];
     const paths = [this.rowGuard, ...plan.conditional.map(({ guard }) => guard)]
       .flatMap((guard) => row.access.filtersOf(guard))
@@ -35,10 +37,6 @@ export class ResultCheck {
     this.testedFields = row.map.fields.filter(({ storedPath }) =>
       paths.some((path) => overlaps(path, storedPath)),
     );
-  }
-
-  private get action(): 'create' | 'update' {
-    return this.before ? 'update' : 'create';
   }
 
   async assertAllowed(): Promise<void> {

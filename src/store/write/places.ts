@@ -3,8 +3,8 @@ import { ensureHolder, storedValue } from '../../fields/storedPaths';
 import type { Data } from '../../policy/values';
 import { mayRead } from '../../rows/mayRead';
 import { isRecord } from '../../rows/records';
-import type { Row } from '../../rows/Row';
-import { entriesOf, type StoredValue } from '../../writePlan/WriteRights';
+import type { Row, Trail } from '../../rows/Row';
+import { entriesOf } from '../../writePlan/WriteRights';
 
 /** One field of a row or of a subdocument in it. */
 export interface FieldInRow {
@@ -40,14 +40,11 @@ export function* placesIn(row: Row, prefix = '', isAboveVisible = true): Generat
 }
 
 /** The values of a field, inside any lists and maps. */
-export function leavesOf({ row, field }: FieldInRow): (StoredValue & { type: ValueType })[] {
-  const descend = (
-    type: ValueType,
-    value: unknown,
-    trail: StoredValue['trail'],
-  ): (StoredValue & { type: ValueType })[] => {
+export function leavesOf({ row, field }: FieldInRow) {
+  type Leaf = { type: ValueType; value: unknown; trail: Trail };
+  const descend = (type: ValueType, value: unknown, trail: Trail): Leaf[] => {
     if (value == null) return [];
-    if (type.kind !== 'list' && type.kind !== 'map') return [{ row, field, trail, value, type }];
+    if (type.kind !== 'list' && type.kind !== 'map') return [{ type, value, trail }];
     return entriesOf(value).flatMap(([key, inner]) =>
       descend(type.element, inner, [...trail, key]),
     );
