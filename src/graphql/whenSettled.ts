@@ -18,8 +18,7 @@ function settle(value: unknown, type: GraphQLType): unknown {
   if (isThenable(value)) return value.then((resolved) => settle(resolved, type));
   const listType = getNullableType(type);
   if (!isListType(listType) || !isObject(value)) return value;
-  if (!isList(value) && Symbol.asyncIterator in value)
-    return drain(value as AsyncIterable<unknown>).then((elements) => settle(elements, type));
+  if (isAsyncIterable(value)) return drain(value).then((elements) => settle(elements, type));
   if (!(Symbol.iterator in value)) return value;
   const elements = Array.from(value as Iterable<unknown>, (element) => {
     const settled = settle(element, listType.ofType);
@@ -33,7 +32,11 @@ function toError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(String(thrown));
 }
 
-async function drain(elements: AsyncIterable<unknown>): Promise<unknown[]> {
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return isObject(value) && !isList(value) && Symbol.asyncIterator in value;
+}
+
+export async function drain(elements: AsyncIterable<unknown>): Promise<unknown[]> {
   const all = [];
   for await (const element of elements) all.push(element);
   return all;

@@ -1,11 +1,18 @@
 // Stored values are counted ahead, with their row. What a resolver makes is counted here, after it ran.
-import { getNamedType, isLeafType, type GraphQLResolveInfo } from 'graphql';
+import {
+  getNamedType,
+  getNullableType,
+  isLeafType,
+  isListType,
+  type GraphQLResolveInfo,
+} from 'graphql';
 import { privateSlot } from '../../policy/privateSlot';
+import { isThenable } from '../../policy/values';
 import type { Resolver } from '../directive/binding';
 import { failField } from '../fail';
 import { Request } from '../Request';
 import type { GraphQLSettings } from '../settings';
-import { whenSettled } from '../whenSettled';
+import { drain, isAsyncIterable, whenSettled } from '../whenSettled';
 import { meterOf } from './planCache';
 
 /** Marks the `info` of a field whose result a generated resolver counts towards the limits. */
@@ -35,7 +42,35 @@ export function countingResolver(inner: Resolver, settings: GraphQLSettings): Re
     const count = (result: unknown) =>
       // A resolver that only wraps a generated one must not be counted twice.
       countedFields.get(info) ? result : countResult(request, info, settings, result);
+    const finish = (result: unknown) => {
+      if (!isAsyncIterable(result) || !isListType(getNullableType(info.returnType)))
+        return whenSettled(result, info.returnType, count);
+      const elements = countEach(result, request, info, count);
+      // The executor of graphql 16 takes no async iterable, and one that has `@stream` does.
+      return isStreamed(info) ? elements : drain(elements);
+    };
     const result: unknown = inner(source, args, context, info);
-    return whenSettled(result, info.returnType, count);
+    return isThenable(result) ? result.then(finish) : finish(result);
   };
+}
+
+/** Counts each element as it is pulled, as a list of one. */
+async function* countEach(
+  elements: AsyncIterable<unknown>,
+  request: Request,
+  info: GraphQLResolveInfo,
+  count: (list: unknown) => unknown,
+) {
+  for await (const element of elements) {
+    const counted = await whenSettled([element], info.returnType, count);
+    // Another field has found the response too large. To end here would pass for the whole list.
+    if (counted === null) throw request.sizeError as Error;
+    yield* counted as unknown[];
+  }
+}
+
+function isStreamed({ fieldNodes }: GraphQLResolveInfo): boolean {
+  return fieldNodes.some(({ directives }) =>
+    directives?.some(({ name }) => name.value === 'stream'),
+  );
 }
