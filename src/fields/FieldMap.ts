@@ -66,8 +66,14 @@ export interface Named {
   readonly aliases: readonly string[];
 }
 
+/** The options of these names, for the SDL. */
+export interface Described {
+  readonly description?: string;
+  readonly deprecationReason?: string;
+}
+
 /** A path or a listed virtual of one schema. */
-export interface Field extends Named {
+export interface Field extends Named, Described {
   readonly kind: 'field';
   readonly segments: readonly string[];
   /** The `name` option, else the public path. */
@@ -88,6 +94,8 @@ export interface Field extends Named {
   readonly needs: readonly string[] | 'row';
   /** False when a getter may mask the stored value, which a filter or a sort would then expose. */
   readonly queryable: boolean;
+  /** The option `relation: false`: GraphQL gives a ref's id, and leaves a populate virtual out. */
+  readonly isNeverRelation?: boolean;
   /** A virtual with no option of ours, as `resolveName` gives it to a plugin. It is in no field map. */
   readonly isUnlisted?: boolean;
   /** A virtual with no option of ours, which the plugin option `virtuals` shows. It is not in GraphQL. */
@@ -161,12 +169,12 @@ export interface WriteRules {
 }
 
 /** A plain nested object in storage. Its options come from the plugin's `fields`. */
-export interface NestedObject extends Named {
+export interface NestedObject extends Named, Described {
   readonly read: Guard;
 }
 
 /** An object in the public shape: the root, a nested object, or one made by dotted keys. */
-export interface Group {
+export interface Group extends Described {
   readonly kind: 'group';
   readonly publicPath: string;
   /** The gates of the nested object of this name that all members share. A `key` may bring in others. */
@@ -193,6 +201,8 @@ interface Typed {
     readonly hasGetter: boolean;
     readonly hasTransform: boolean;
   };
+  /** The option `publicType`: what the getter gives and the setter takes, in place of the stored type. */
+  readonly publicType?: ValueType;
 }
 
 export interface ScalarType extends Typed {
@@ -240,13 +250,16 @@ export interface ReverseType extends Typed {
   readonly kind: 'reverse';
   readonly target: Target;
   readonly result: 'one' | 'many' | 'count';
-  /** Absent when a function picks the join, so that nobody can know which paths it reads. */
+  /** Absent where we cannot run the query ourselves, as when a function picks its paths. */
   readonly join?: Join;
+  /** Why there is no `join`, as the end of a sentence. */
+  readonly whyNoJoin?: string;
 }
 
 export interface Join {
-  readonly localField: string;
-  readonly foreignField: string;
+  /** Each of these must equal the foreign field at the same index. Most joins have one. */
+  readonly localFields: readonly string[];
+  readonly foreignFields: readonly string[];
   readonly match?: Data;
   readonly sort: readonly (readonly [string, 1 | -1])[];
   readonly limit?: number;
@@ -343,4 +356,17 @@ export function bareScalarOf({ type, needsDocument }: Field): ScalarName | undef
 export function isShownAsStored(type: ValueType): boolean {
   if (type.get) return false;
   return 'element' in type ? isShownAsStored(type.element) : type.kind === 'scalar' && !type.ref;
+}
+
+/** The target of a ref, alone or in lists, or of a populate virtual. Under a list's getter it is out of reach. */
+export function targetOfType(type: ValueType): Target | undefined {
+  if (type.kind === 'list') return type.get ? undefined : targetOfType(type.element);
+  if (type.kind === 'reverse') return type.target;
+  return type.kind === 'scalar' ? type.ref : undefined;
+}
+
+/** Whether GraphQL can select inside this value. If not, it is one leaf, perhaps of type JSON. */
+export function isSelectable(type: ValueType): boolean {
+  if (type.get) return false;
+  return type.kind === 'subdocument' || (type.kind === 'list' && isSelectable(type.element));
 }

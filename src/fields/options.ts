@@ -4,8 +4,23 @@ import { parseLevel, type Level } from '../policy/levels';
 import type { Rule } from '../policy/parseRule';
 import { isList } from '../policy/values';
 
+/** The field options that shape only GraphQL. On a path, a value of another type is another library's. */
+export interface GraphQLFieldOptions {
+  /** Text for the SDL. The default is the field's `name`. */
+  description?: string;
+  /** Marks the field as deprecated in the SDL. */
+  deprecationReason?: string;
+  /** `false` keeps a ref an id, and leaves a populate virtual out. */
+  relation?: boolean;
+  /**
+   * The type of what a getter gives and a setter takes: `JSON`, `String`, `Float`, `Int`, `Boolean`,
+   * `Date`, or a list such as `[String]`.
+   */
+  publicType?: string;
+}
+
 /** The options that this library reads on a path, an array element or a virtual. */
-export interface FieldOptions {
+export interface FieldOptions extends GraphQLFieldOptions {
   /** The field's title. In camelCase it is also the public name, unless there is a `key`. */
   name?: string;
   /** The public path. Dots make nested objects. */
@@ -83,6 +98,13 @@ const nameOrNames: OptionCheck = {
 const isEnumValue = (value: unknown) => ['string', 'number', 'boolean'].includes(typeof value);
 const text: OptionCheck = { ...is.text, expected: 'a string. Give one, or remove the option' };
 
+export const GRAPHQL_OPTION_CHECKS: Record<keyof GraphQLFieldOptions, OptionCheck> = {
+  description: is.text,
+  deprecationReason: is.text,
+  relation: is.flag,
+  publicType: is.text,
+};
+
 /**
  * To add a field option: declare it in `FieldOptions`, give it a check here, and have `compileField`
  * put `readOption(draft, 'yours')` on the `Field`. Rules are checked where `PathRules` parses them.
@@ -99,6 +121,7 @@ export const FIELD_OPTION_CHECKS: Record<keyof FieldOptions, OptionCheck> = {
   write: is.anything,
   needs: { ...nameOrNames, expected: 'a list of stored paths' },
   queryable: is.flag,
+  ...GRAPHQL_OPTION_CHECKS,
 };
 
 export const FIELD_OPTIONS = Object.keys(FIELD_OPTION_CHECKS);

@@ -1,5 +1,8 @@
 const GRAPHQL_NAME = /^(?!__)[A-Za-z_]\w*$/;
 
+/** The names that a filter uses beside those of fields. */
+export const LOGICAL_KEYS = ['AND', 'OR', 'NOT'];
+
 /** Latin letters that Unicode does not split into a base letter and an accent. */
 const SPELLINGS: Record<string, string> = {
   ß: 'ss', æ: 'ae', Æ: 'Ae', œ: 'oe', Œ: 'Oe', ø: 'o', Ø: 'O', đ: 'd', Đ: 'D', ł: 'l', Ł: 'L', ı: 'i',
@@ -38,4 +41,14 @@ export function camelCase(text: string): string | undefined {
 export function pathOfKey(key: string): string | undefined {
   const segments = key.split('.').map((part) => (isGraphQLName(part) ? part : camelCase(part)));
   return segments.includes(undefined) ? undefined : segments.join('.');
+}
+
+/** The first of these names that is not taken. If all are, the last one gets a number. */
+export function firstFreeName(
+  choices: readonly string[],
+  isTaken: (name: string) => boolean,
+): string {
+  let name = choices.find((choice) => !isTaken(choice));
+  for (let number = 2; !name || isTaken(name); number++) name = `${choices.at(-1)}${number}`;
+  return name;
 }

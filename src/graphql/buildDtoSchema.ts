@@ -2,11 +2,10 @@ import type { IResolvers } from '@graphql-tools/utils';
 import { validateSchema, type GraphQLFieldResolver, type GraphQLSchema } from 'graphql';
 import { SchemaComposer } from 'graphql-compose';
 import type { AnyModel } from '../fields/FieldMap';
-import { isModel } from '../fields/mongoose/models';
 import { camelCase } from '../fields/publicNames';
 import { namesOnly } from '../policy/checkOptions';
 import { assertNoProblems } from '../policy/errors';
-import { isList, isObject } from '../policy/values';
+import { isObject } from '../policy/values';
 import type { GivenLimits } from '../store/limits';
 import { refuseBottomlessFilters } from './internals/graphqlJs';
 import { enforce, type ApplyDtoLevelOptions } from './directive/applyDtoLevel';
@@ -15,12 +14,21 @@ import {
   addTypeDefs,
   parseTypeDefs,
   provideScalars,
+  reserveTypeNames,
   type TypeDefs,
 } from './handWritten';
+import { parseModels, type ModelEntry } from './modelEntries';
 import type { ServedModel } from './operations/Operation';
-import { isQuery, operationField, OPERATIONS } from './operations/operationField';
+import { isQuery, lacksOperation, operationField, OPERATIONS } from './operations/operationField';
+import type { ResolverName } from './operations/ResolverName';
 import { serveModels } from './serveModels';
-import { DEFAULT_SETTINGS, MODEL_OPTIONS, parseSettings, SDL_OPTIONS } from './settings';
+import {
+  DEFAULT_SETTINGS,
+  MODEL_OPTIONS,
+  parseSettings,
+  SDL_OPTIONS,
+  type TypeOptions,
+} from './settings';
 import { Registry } from './types/Registry';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- the application's, unless it says */
@@ -40,14 +48,13 @@ interface FieldConfig<Context> {
 
 type FieldResolver<Context> = GraphQLFieldResolver<any, Context>;
 
-export interface BuildDtoSchemaOptions<Context = any> extends ApplyDtoLevelOptions<Context> {
-  models: readonly AnyModel[];
+export interface BuildDtoSchemaOptions<Context = any>
+  extends ApplyDtoLevelOptions<Context>, TypeOptions {
+  models: readonly (AnyModel | ModelEntry)[];
   /** Hand-written SDL. It may use `@dtoLevel`, and extend or return generated types. */
   typeDefs?: TypeDefs;
   resolvers?: DtoResolvers<Context> | readonly DtoResolvers<Context>[];
   limits?: Partial<GivenLimits>;
-  /** Throws the warnings about the models, as a `DefinitionError`. */
-  strict?: boolean;
 }
 
 const OPTIONS = {
@@ -63,16 +70,15 @@ export function buildDtoSchema<Context = any>(
   const problems: string[] = [];
   const report = (problem: string) => problems.push(`buildDtoSchema: ${problem}`);
   const settings = { ...DEFAULT_SETTINGS, ...parseSettings(options, OPTIONS, report) };
-  if (isObject(options) && !(isList(options.models) && [...options.models].every(isModel))) {
-    report('models must be a list of Mongoose models, as model() returns them.');
-  }
+  const entries = isObject(options) ? parseModels(options.models, report) : [];
   assertNoProblems(problems);
 
-  const isStrict = options.strict === true;
   const registry = Registry.of(new SchemaComposer());
   const definitions = parseTypeDefs(options.typeDefs);
-  for (const model of serveModels(registry, [...new Set(options.models)], settings, isStrict))
-    addOperations(model);
+  reserveTypeNames(registry, definitions);
+  serveModels(registry, entries, settings, options).forEach((model, index) =>
+    addOperations(model, entries[index] as ModelEntry),
+  );
   provideScalars(registry, definitions);
   registry.assertValid();
 
@@ -88,19 +94,25 @@ export function buildDtoSchema<Context = any>(
   return schema;
 }
 
-function addOperations(model: ServedModel): void {
+function addOperations(model: ServedModel, { name: modelName, operations }: ModelEntry): void {
   const { registry, typeName, map } = model;
   const { composer } = registry;
   composer.addSchemaMustHaveType(composer.getAnyTC(typeName));
-  for (const spec of Object.values(OPERATIONS)) {
-    const field = operationField(model, spec);
+  for (const key of Object.keys(OPERATIONS) as ResolverName[]) {
+    const [spec, wanted] = [OPERATIONS[key], operations ? operations[key] : true];
+    const field = wanted && operationField(model, spec);
+    if (wanted && !field && operations) registry.report(lacksOperation(map, key));
     if (!field) continue;
-    const name = `${camelCase(map.label)}${spec.suffix}`;
-    const claimant = registry.once(`operation ${name}`, () => map);
-    if (claimant !== map)
+
+    const prefix = camelCase(modelName ?? map.label) ?? typeName;
+    const name = wanted === true ? prefix + spec.suffix : wanted;
+    const root = isQuery(spec) ? composer.Query : composer.Mutation;
+    const what = `${key} of ${map.label}`;
+    const claimant = registry.once(`operation ${root.getTypeName()}.${name}`, () => what);
+    if (root.hasField(name))
       registry.report(
-        `The operation ${name} is wanted by ${claimant.label} and by ${map.label}. Rename one of the models.`,
+        `The operation ${name} is wanted by ${claimant} and by ${what}. Rename one with { model, name } or { model, operations }.`,
       );
-    (isQuery(spec) ? composer.Query : composer.Mutation).setField(name, field);
+    root.setField(name, field);
   }
 }

@@ -5,11 +5,18 @@ import { is } from '../policy/checkOptions';
 import { assertNoProblems, DefinitionError } from '../policy/errors';
 import type { GivenLimits } from '../store/limits';
 import type { ServedModel } from './operations/Operation';
-import { isQuery, operationField, OPERATIONS } from './operations/operationField';
+import { isQuery, lacksOperation, operationField, OPERATIONS } from './operations/operationField';
 import type { ResolverName } from './operations/ResolverName';
 import { serveModels } from './serveModels';
-import { DEFAULT_SETTINGS, MODEL_OPTIONS, parseSettings, type GuardOptions } from './settings';
-import { objectNameOf, Registry, type Composer } from './types/Registry';
+import {
+  DEFAULT_SETTINGS,
+  MODEL_OPTIONS,
+  parseSettings,
+  type GuardOptions,
+  type TypeOptions,
+} from './settings';
+import { Registry, type Composer } from './types/Registry';
+import { objectNameOf } from './types/typeNames';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- graphql-compose's own defaults */
 
@@ -18,12 +25,10 @@ const UNSUPPORTED = ['beforeQuery', 'beforeRecordMutate', 'rawQuery'];
 
 const OPTIONS = { schemaComposer: is.anything, ...MODEL_OPTIONS };
 
-export interface ComposeDtoOptions<Context = any> extends GuardOptions<Context> {
+export interface ComposeDtoOptions<Context = any> extends GuardOptions<Context>, TypeOptions {
   /** Pass the same one for all models of a schema. Without it, the model gets one of its own. */
   schemaComposer?: SchemaComposer<Context>;
   limits?: Partial<GivenLimits>;
-  /** Throws the warnings about the model, as a `DefinitionError`. */
-  strict?: boolean;
 }
 
 export type DtoTypeComposer<Context = any> = ObjectTypeComposer<any, Context> & {
@@ -46,10 +51,9 @@ export function composeDto<Context = any>(
 
   const registry = Registry.of((options.schemaComposer ?? new SchemaComposer()) as Composer);
   const settings = { ...DEFAULT_SETTINGS, ...given };
-  const isStrict = options.strict === true;
-  const [served] = serveModels(registry, [model], settings, isStrict) as [ServedModel];
+  const [served] = serveModels(registry, [{ model }], settings, options) as [ServedModel];
   const { map } = served;
-  const type = registry.composer.getOTC(objectNameOf(map));
+  const type = registry.composer.getOTC(objectNameOf(registry, map));
 
   const factories = Object.entries(OPERATIONS).map(([name, spec]) => {
     const factory = (...args: unknown[]) => {
@@ -59,11 +63,7 @@ export function composeDto<Context = any>(
         ]);
       const field = operationField(served, spec);
       registry.assertValid();
-      if (!field) {
-        throw new DefinitionError([
-          `${map.label} has no ${name}: it needs a rule under access.${spec.action} that somebody passes, and by-id operations a readable _id.`,
-        ]);
-      }
+      if (!field) throw new DefinitionError([lacksOperation(map, name as ResolverName)]);
       return registry.composer.createResolver({
         ...field,
         name,

@@ -1,5 +1,6 @@
 import { isNonNullType, locatedError, responsePathAsArray, type GraphQLResolveInfo } from 'graphql';
 import { ForbiddenError, LimitExceededError } from '../policy/errors';
+import { hideCrash } from '../store/databaseErrors';
 import { isSizeLimit, type Limits } from '../store/limits';
 import { toGraphQLError } from './errors';
 import type { Request } from './Request';
@@ -47,7 +48,7 @@ export function failField(
   } catch (tooLarge) {
     error = tooLarge;
   }
-  if (!isSize(error)) throw toGraphQLError(error);
+  if (!isSize(error)) throw toGraphQLError(hideCrash(error));
 
   const refusal = request.budget.spend(error as LimitExceededError);
   // A mutation that did not run must say so itself.

@@ -28,6 +28,17 @@ export function parseTypeDefs(typeDefs: TypeDefs | undefined): DefinitionNode[] 
   );
 }
 
+/**
+ * Makes generated types give way to those that hand-written SDL defines. A scalar is shared instead.
+ * A type with `@dtoLevel` is left to clash, since its rule may have been meant for the generated one.
+ */
+export function reserveTypeNames(registry: Registry, definitions: readonly DefinitionNode[]): void {
+  for (const { kind, name, directives = [] } of definitions.filter(isTypeDefinitionNode)) {
+    const hasRule = directives.some((directive) => directive.name.value === 'dtoLevel');
+    if (kind !== Kind.SCALAR_TYPE_DEFINITION && !hasRule) registry.handWritten.add(name.value);
+  }
+}
+
 /** Makes our scalars available to hand-written SDL that uses one without declaring it. */
 export function provideScalars(registry: Registry, definitions: readonly DefinitionNode[]): void {
   const declared = new Set(definitions.filter(isTypeDefinitionNode).map(({ name }) => name.value));

@@ -3,35 +3,48 @@ import { uninspectedFieldMapOf } from '../fields/fieldMapOf';
 import { isGraphQLName } from '../fields/publicNames';
 import { raiseWarnings, warningsOfServed } from '../fields/warnings/warningsOf';
 import { assertNoProblems, DefinitionError } from '../policy/errors';
+import type { ModelEntry } from './modelEntries';
 import type { ServedModel } from './operations/Operation';
-import type { GraphQLSettings } from './settings';
+import type { GraphQLSettings, TypeOptions } from './settings';
 import { FilterTypes } from './types/FilterTypes';
 import { InputTypes } from './types/InputTypes';
 import { OutputTypes } from './types/OutputTypes';
-import { pascalCase, typeNameOf, type Registry } from './types/Registry';
+import type { Registry } from './types/Registry';
 import { isOffered } from './types/members';
 import { sortTypeOf } from './types/sortType';
+import { typeNameOf, usualTypeName } from './types/typeNames';
 
 /** Adds the types of these models to a composer, and links them to those that it has. */
 export function serveModels(
   registry: Registry,
-  models: readonly AnyModel[],
+  entries: readonly ModelEntry[],
   settings: GraphQLSettings,
-  isStrict: boolean,
+  options: TypeOptions,
 ): ServedModel[] {
-  const maps = compileAll(models, isStrict);
+  const models = entries.map(({ model }) => model);
+  const maps = compileAll(models, options.strict === true);
+  const newBases = [...new Set(maps.map(baseOf))].filter(
+    ({ model }) => !registry.modelNames.has(model),
+  );
+  // All models get their names first, so that generated types give way to them.
+  for (const map of newBases.flatMap(variantsOf)) {
+    const name = entries[maps.indexOf(map)]?.name ?? usualTypeName(map);
+    if (isGraphQLName(name)) registry.claimForModel(map.model as AnyModel, name);
+    else
+      registry.report(
+        `${map.label}: the name has no valid GraphQL form. Give it another with { model, name }.`,
+      );
+  }
+  registry.assertValid();
+
   const earlierRefs = [...registry.onServe];
   for (const model of models) registry.served.add(model);
-  for (const base of maps.map(baseOf)) {
-    if (registry.bases.has(base.model)) continue;
-    registry.bases.add(base.model);
-    new OutputTypes(registry, settings).addModel(base);
-  }
+  for (const base of newBases) new OutputTypes(registry, settings, options).addModel(base);
   for (const redefine of earlierRefs) redefine();
   registry.assertValid();
 
   return maps.map((map) => {
-    const typeName = typeNameOf(map);
+    const typeName = typeNameOf(registry, map);
     const filters = new FilterTypes(registry, map);
     return {
       registry,
@@ -73,8 +86,6 @@ function compileAll(models: readonly AnyModel[], isStrict: boolean): FieldMap[] 
 function problemsForGraphQL(base: FieldMap): string[] {
   const problems: string[] = [];
   for (const top of variantsOf(base)) {
-    if (!isGraphQLName(pascalCase(top.label)))
-      problems.push(`${top.label}: the name has no valid GraphQL form. Rename the model.`);
     for (const map of mapsWithin(top)) {
       // The base leaves its subtypes to their own turn, where their `allowTransform` counts.
       if (top === base && map.model && map !== top) continue;

@@ -14,6 +14,14 @@ export interface GuardOptions<Context = any> {
   onDenied?: 'null' | 'error';
 }
 
+/** The options of `buildDtoSchema` and `composeDto` that matter only while the types are made. */
+export interface TypeOptions {
+  /** Throws the warnings about the models, as a `DefinitionError`. */
+  strict?: boolean;
+  /** `required` makes no field non-null, so an old row that does not fit costs one field. */
+  nullable?: boolean;
+}
+
 /** The checked options of `buildDtoSchema`, `composeDto` or `applyDtoLevel`, with their defaults. */
 export interface GraphQLSettings {
   readonly viewer: (context: unknown) => unknown;
@@ -44,6 +52,7 @@ export const MODEL_OPTIONS = {
   ...GUARD_OPTIONS,
   limits: orUndefined(is.object),
   strict: orUndefined(is.flag),
+  nullable: orUndefined(is.flag),
 };
 
 /** What `buildDtoSchema` and `applyDtoLevel` both take. */

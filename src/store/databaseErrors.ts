@@ -22,12 +22,12 @@ function isBrokenSocket(error: Data): boolean {
   );
 }
 
-/** Hides the text of Mongoose and MongoDB, which holds stored paths and values. Others' errors pass. */
+/** Hides the text of Mongoose and MongoDB, which holds stored paths and values. Others' errors pass, unless they are crashes. */
 export function safeError(error: unknown, model: AnyModel, limits: Limits): unknown {
   if (!isObject(error)) return error;
   const isDatabaseError =
     error instanceof model.base.Error || /^(Mongo|BSON|PoolCleared)/.test(String(error.name));
-  if (!isDatabaseError && !isBrokenSocket(error)) return error;
+  if (!isDatabaseError && !isBrokenSocket(error)) return hideCrash(error);
   if ((error as { code?: unknown }).code === MAX_TIME_EXPIRED)
     return exceeded(limits, 'maxTimeMS', 'The time of a database query');
   if (error.name === 'MongoWriteConcernError')
@@ -36,4 +36,14 @@ export function safeError(error: unknown, model: AnyModel, limits: Limits): unkn
       error,
     );
   return new InternalError('The database could not complete the request.', error);
+}
+
+/**
+ * A getter or a hook may crash on an old row, and the text of such an error can quote a hidden value,
+ * as that of `JSON.parse` does. An `Error` that the application throws on purpose passes.
+ */
+export function hideCrash(error: unknown): unknown {
+  const isCrash =
+    isObject(error) && /^(Type|Range|Syntax|Reference|URI)Error$/.test(String(error.name));
+  return isCrash ? new InternalError('The server could not complete this.', error) : error;
 }

@@ -7,9 +7,9 @@ import {
   type ScalarType,
   type ValueType,
 } from '../fields/FieldMap';
-import { idGuardOf, modelsOfRefPath } from '../fields/guards/relationGuards';
+import { graphQLFormOf } from '../fields/graphQLNames';
+import { idGuardOf, modelsOfRefPath, modelsOfTarget } from '../fields/guards/relationGuards';
 import { joinPath } from '../fields/paths';
-import { isGraphQLName } from '../fields/publicNames';
 import { isClosedToAll, joinGuards, onEveryRow, type Guard } from '../policy/guard';
 
 /** A scalar, or a list (`values`) or a map (`entries`) of scalars. */
@@ -36,7 +36,7 @@ interface Queryable {
  */
 export function queryableOf(field: Field, map: FieldMap, top: FieldMap): Queryable | undefined {
   const content = field.queryable ? contentOf(field.type) : undefined;
-  if (!content || !field.publicPath.split('.').every(isGraphQLName)) return undefined;
+  if (!content || !field.publicPath.split('.').every(graphQLFormOf)) return undefined;
   const borrowed = [...refIdGuard(field, map, top), ...(field.copy?.sourceGuard ?? [])];
   const guard = joinGuards(field.read, onEveryRow(borrowed));
   if (isClosedToAll(guard)) return undefined;
@@ -60,9 +60,10 @@ function contentOf(type: ValueType): FilterableContent | undefined {
 function refIdGuard(field: Field, map: FieldMap, top: FieldMap): Guard {
   const type = innermost(field.type);
   if (type.kind !== 'scalar' || !type.ref) return [];
-  if (type.ref.by === 'ref') return [type.ref.model() ?? []].flat().flatMap(idGuardOf);
   const pathField = type.ref.by === 'refPath' ? map.byStoredPath.get(type.ref.path) : undefined;
-  return modelsOfRefPath(pathField, top.model).flatMap(idGuardOf);
+  const models =
+    type.ref.by === 'ref' ? modelsOfTarget(type.ref) : modelsOfRefPath(pathField, top.model);
+  return models.flatMap(idGuardOf);
 }
 
 export interface SortKey {

@@ -1,5 +1,7 @@
 import { innermost, type FieldMap, type Join } from '../fields/FieldMap';
 import { conditionPaths } from '../fields/guards/conditionPaths';
+import { allOf, anyOf, type RowSet } from '../fields/guards/rowScope';
+import { flags, outermost } from '../fields/paths';
 import { tryCast, withSubtype } from '../fields/publicScalar';
 import { resolveStoredPath } from '../fields/storedPaths';
 import { bracketOf } from '../policy/compareValues';
@@ -13,10 +15,13 @@ import type { Store } from './Store';
 /** A query may read this many times the rows that it needs. Beyond that, a second query is cheaper. */
 const OVERFETCH = 20;
 
-/** The plain values that a row holds at a stored path, through any lists. */
-export function valuesAt(map: FieldMap, path: string): (row: object) => unknown[] {
-  const rowPath = conditionPaths(map)(path);
-  return (row) => (rowPath?.read(row, row).values ?? []).flat().filter(bracketOf);
+/** For each field of a join, the plain values that one row holds there, through any lists. */
+export type JoinValues = readonly (readonly unknown[])[];
+
+export function valuesAt(map: FieldMap, paths: readonly string[]): (row: object) => JoinValues {
+  const rowPaths = paths.map((path) => conditionPaths(map)(path));
+  return (row) =>
+    rowPaths.map((rowPath) => (rowPath?.read(row, row).values ?? []).flat().filter(bracketOf));
 }
 
 /** Casts a stored value for comparison with a path of another model. A misfit gives nothing. */
@@ -30,7 +35,7 @@ export function castFor(map: FieldMap, path: string): (value: unknown) => unknow
 }
 
 /**
- * Up to `limit` rows for each parent, which is given as its values of the local field.
+ * Up to `limit` rows for each parent, which is given as its values of the local fields.
  *
  * An aggregation could limit each parent in the database, but it would skip the model's query
  * middleware. So one `find` reads rows for all parents, up to a cap. If it reaches the cap, the
@@ -39,11 +44,11 @@ export function castFor(map: FieldMap, path: string): (value: unknown) => unknow
 export async function loadChildren(
   store: Store,
   join: Join,
-  parents: readonly (readonly unknown[])[],
+  parents: readonly JoinValues[],
   limit: number,
   toFetch: Projection,
 ): Promise<object[][]> {
-  const projection = toFetch.projection([join.foreignField]);
+  const projection = toFetch.projection(join.foreignFields);
   const order = withTieBreak(join.sort);
   const results = parents.map((): Data[] => []);
   let open = parents.map((_, index) => index);
@@ -92,12 +97,16 @@ export async function loadChildren(
 export async function countChildren(
   store: Store,
   join: Join,
-  parents: readonly (readonly unknown[])[],
+  parents: readonly JoinValues[],
 ): Promise<number[]> {
   const batch = new ParentBatch(store, join, parents);
   const counts = parents.map(() => 0);
   await store.each(
-    { where: batch.where, match: join.match, projection: { [join.foreignField]: 1 } },
+    {
+      where: batch.where,
+      match: join.match,
+      projection: flags(outermost(new Set(join.foreignFields)), 1),
+    },
     (row) => {
       for (const index of batch.parentsOf(row)) counts[index] = (counts[index] ?? 0) + 1;
     },
@@ -105,30 +114,54 @@ export async function countChildren(
   return counts;
 }
 
-/** Parents, and which of them a row belongs to. */
+/**
+ * Parents, and which of them a row belongs to. They are found by the join's first field. In any further
+ * field they must share a value with the row, or both have none, as in Mongoose's `populate`.
+ */
 class ParentBatch {
-  readonly where: Data;
+  readonly where: RowSet;
   private readonly parentsByKey = new Map<string, number[]>();
-  private readonly foreignValues: (row: object) => unknown[];
+  /** For each parent, the keys of its values in each further field. */
+  private readonly furtherKeys: string[][][] = [];
+  private readonly foreignValues: (row: object) => JoinValues;
 
-  constructor({ map }: Store, { foreignField }: Join, parents: readonly (readonly unknown[])[]) {
-    const cast = castFor(map, foreignField);
-    const distinct: unknown[] = [];
-    parents.forEach((values, index) => {
-      for (const value of values.flatMap(cast)) {
-        const known = this.parentsByKey.get(keyOf(value));
-        if (known) known.push(index);
-        else this.parentsByKey.set(keyOf(value), [index]);
-        if (!known) distinct.push(value);
+  constructor({ map }: Store, { foreignFields }: Join, parents: readonly JoinValues[]) {
+    const casts = foreignFields.map((path) => castFor(map, path));
+    // Parents that agree in the further fields share one branch of the filter.
+    const branches = new Map<string, { firsts: Map<string, unknown>; further: unknown[][] }>();
+    parents.forEach((given, index) => {
+      const [firsts = [], ...further] = casts.map((cast, at) =>
+        at > 0 && !given[at]?.length ? [null] : (given[at] ?? []).flatMap(cast),
+      );
+      const keys = (this.furtherKeys[index] = further.map((values) => values.map(keyOf)));
+      const name = JSON.stringify(keys);
+      const branch = branches.get(name) ?? { firsts: new Map<string, unknown>(), further };
+      branches.set(name, branch);
+      for (const value of firsts) {
+        const key = keyOf(value);
+        branch.firsts.set(key, value);
+        if (!this.parentsByKey.get(key)?.push(index)) this.parentsByKey.set(key, [index]);
       }
     });
-    this.where = { [foreignField]: { $in: distinct } };
-    this.foreignValues = valuesAt(map, foreignField);
+    this.where = anyOf(
+      [...branches.values()].map(({ firsts, further }) =>
+        allOf(
+          foreignFields.map((path, at) => ({
+            [path]: { $in: further[at - 1] ?? [...firsts.values()] },
+          })),
+        ),
+      ),
+    );
+    this.foreignValues = valuesAt(map, foreignFields);
   }
 
   parentsOf(row: object): Set<number> {
+    const [firsts = [], ...further] = this.foreignValues(row);
+    const keys = further.map((values) => new Set((values.length > 0 ? values : [null]).map(keyOf)));
+    const agrees = (parent: number) =>
+      keys.every((held, at) => this.furtherKeys[parent]?.[at]?.some((key) => held.has(key)));
     return new Set(
-      this.foreignValues(row).flatMap((value) => this.parentsByKey.get(keyOf(value)) ?? []),
+      firsts.flatMap((value) => this.parentsByKey.get(keyOf(value)) ?? []).filter(agrees),
     );
   }
 

@@ -2,14 +2,13 @@ import { commonOf, type Field, type FieldMap, type Group } from '../fields/Field
 import { allOf, anyOf, noneOf, type RowSet } from '../fields/guards/rowScope';
 import { isUnsafeKey, UNSAFE_KEY } from '../fields/parseScalar';
 import { joinPath } from '../fields/paths';
+import { LOGICAL_KEYS } from '../fields/publicNames';
 import { badInput, ForbiddenError } from '../policy/errors';
 import { isList, isPlainObject } from '../policy/values';
 import { assertWithin } from './limits';
 import { translateOperators } from './operators';
 import { queryableOf } from './queryable';
 import type { Store } from './Store';
-
-export const LOGICAL_KEYS = ['AND', 'OR', 'NOT'];
 
 interface Position {
   readonly map: FieldMap;

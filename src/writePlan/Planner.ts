@@ -24,7 +24,7 @@ import type { Row } from '../rows/Row';
 import { Serializer } from '../rows/Serializer';
 import { put, toStored, type FieldChange, type Edit } from './Edit';
 import { editList, editMap } from './editCollections';
-import { isAsShown, isAsStored, parseValue } from './inputValues';
+import { escapeHtml, isAsShown, isAsStored, parseValue } from './inputValues';
 import { isContent, type StoredValue, type WriteRights } from './WriteRights';
 
 /** GraphQL cannot name `__t`, so input may call the key of an embedded discriminator this. */
@@ -90,6 +90,7 @@ export class Planner {
     const isComparedWhole = subdocumentsOf(type).length === 0 || type.get || type.kind === 'union';
     if (stored && isComparedWhole && isAsShown(input, this.shown(type, stored))) return undefined;
     if (input === null && type.kind !== 'subdocument') return this.clear(type, stored, at);
+    if (type.publicType) return this.forSetter(type, type.publicType, input, at);
     switch (type.kind) {
       case 'scalar':
         return this.scalar(type, input, stored, at);
@@ -262,6 +263,17 @@ export class Planner {
     return this.rights.holdsProtected(type, stored, at.permission)
       ? this.wouldErase(at)
       : put(undefined);
+  }
+
+  /** Under `publicType`, input is read as that type, and the path's setter makes the stored value of it. */
+  private forSetter(stored: ValueType, publicType: ValueType, input: unknown, at: InputPosition) {
+    const [given, kept] = [publicType, stored.kind === 'list' ? stored.element : stored].map(
+      (type) => (type.kind === 'scalar' ? type.name : undefined),
+    );
+    // Keys such as `$ref` or `a.b` do no harm in JSON that ends up as text or bytes.
+    return given === 'Mixed' && (kept === 'String' || kept === 'Buffer')
+      ? put(at.sanitize ? escapeHtml(input) : input)
+      : this.value(publicType, input, undefined, at);
   }
 
   private scalar(

@@ -29,8 +29,18 @@ export interface StoredValue extends ValueSite {
   readonly value: unknown;
 }
 
-/** Tells whether the viewer was shown nothing for a ref, since its row is out of their scope. */
-export type IsOutOfSight = (model: AnyModel, id: unknown) => boolean;
+/**
+ * Why the viewer was shown nothing for a ref that holds an id. `hidden`: its row may exist out of their
+ * sight. `dangling`: it leads to no row, or to a model that GraphQL does not serve.
+ */
+export type Absence = 'hidden' | 'dangling';
+
+/** Tells which refs a relation showed as null, or left out of its list. */
+export type AbsenceInRelation = (
+  site: ValueSite,
+  model: AnyModel | undefined,
+  id: unknown,
+) => Absence | undefined;
 
 /**
  * What one viewer may write on one row. A hidden member counts as set, whether it is or not.
@@ -46,7 +56,7 @@ export class WriteRights {
     readonly access: Access,
     private readonly subject: object | undefined,
     isNew: boolean,
-    private readonly isOutOfSight?: IsOutOfSight,
+    private readonly absenceInRelation?: AbsenceInRelation,
   ) {
     this.action = isNew ? 'create' : 'update';
     this.isAdmittedByCondition = map.rowRules[this.action].some(
@@ -75,16 +85,19 @@ export class WriteRights {
     return `access.${this.action} admits you only through a condition, so the field or the plugin needs a write rule`;
   }
 
-  /** Whether a ref holds an id for which the viewer was shown nothing. */
-  isConcealed(type: ValueType, { row, field, trail, value }: StoredValue): boolean {
-    if (type.kind !== 'scalar' || !type.ref || value == null) return false;
+  /** Whether a ref holds an id for which the viewer was shown nothing. Input that lacks it leaves it alone. */
+  isConcealed(type: ValueType, stored: StoredValue): boolean {
+    return this.absenceOf(type, stored) !== undefined;
+  }
+
+  private absenceOf(type: ValueType, stored: StoredValue): Absence | undefined {
+    const { row, field, trail, value } = stored;
+    if (type.kind !== 'scalar' || !type.ref || value == null) return undefined;
     const target = refTargetOf(row, field, type.ref, trail);
     const id = isRecord(value) ? dataOf(value)._id : value;
-    if (!canSeeId(row, target, id)) return true;
-    return (
-      !!this.isOutOfSight &&
-      (!!target.concealedAmong || (!!target.model && this.isOutOfSight(target.model, id)))
-    );
+    if (!canSeeId(row, target, id)) return 'hidden';
+    if (this.absenceInRelation && target.concealedAmong) return 'hidden';
+    return this.absenceInRelation?.(stored, target.model, id);
   }
 
   /**
@@ -105,7 +118,11 @@ export class WriteRights {
       );
     }
     if (type.kind !== 'subdocument' || !isRecord(value)) {
-      return this.isConcealed(type, stored) || this.mayHoldProtected(type, permission, keepHidden);
+      // A comment whose author is gone can still be removed.
+      return (
+        this.absenceOf(type, stored) === 'hidden' ||
+        this.mayHoldProtected(type, permission, keepHidden)
+      );
     }
     const child = row.child(field, type.map, value, trail);
     return child.map.fields.filter(isContent).some((member) => {

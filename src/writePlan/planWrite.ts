@@ -20,7 +20,7 @@ import { ownValueAt, type Data } from '../policy/values';
 import { Row } from '../rows/Row';
 import type { FieldChange } from './Edit';
 import { Planner, type PlanFindings, type PlannerOptions } from './Planner';
-import { WriteRights, type IsOutOfSight } from './WriteRights';
+import { WriteRights, type AbsenceInRelation } from './WriteRights';
 
 export interface WritePlan {
   readonly changes: readonly FieldChange[];
@@ -28,7 +28,7 @@ export interface WritePlan {
 }
 
 interface WriteOptions extends PlannerOptions {
-  readonly isOutOfSight?: IsOutOfSight;
+  readonly absenceInRelation?: AbsenceInRelation;
   /** Goes before the paths in errors, such as the index of a record in a list. */
   readonly path?: string;
 }
@@ -45,7 +45,7 @@ export function planWrite(
   const rowMap = row?.map ?? map;
   const isNew = !doc || (doc as { isNew?: boolean }).isNew === true;
   const subject = isNew ? undefined : doc;
-  const rights = new WriteRights(rowMap, access, subject, isNew, options.isOutOfSight);
+  const rights = new WriteRights(rowMap, access, subject, isNew, options.absenceInRelation);
   const planner = new Planner(rights, options);
   const at = {
     path: options.path ?? '',

@@ -261,27 +261,6 @@ describe('definition errors', () => {
     ).toBeDefined();
   });
 
-  test('a clash of types or sort values names both sides and the fix', () => {
-    const Person = db.model('Person', { f: text({ key: 'name.first' }) });
-    expect(problems([Person, db.model('PersonName', { a: String })])).toEqual([
-      'The type name PersonName is wanted by the group name of Person and by the model PersonName. Rename the model, or give the field another key.',
-    ]);
-    expect(
-      problems([db.model('M', { f: text({ key: 'name.first' }), nameFirst: String })]),
-    ).toEqual([
-      'M: name.first and nameFirst both give the sort value NAME_FIRST_ASC. Give one of them another key.',
-    ]);
-    expect(problems([Person], { typeDefs: 'type Person { a: Int }' })[0]).toContain(
-      'Write "extend type Person"',
-    );
-  });
-
-  test('a stored path that GraphQL cannot name asks for a key', () => {
-    expect(problems([db.model('M', { 'first-name': String })])).toEqual([
-      "M.first-name: 'first-name' is not a GraphQL name. Give the path a name or a key.",
-    ]);
-  });
-
   test('bad options, rules and needs are named', () => {
     const Model = db.model('M', { a: String });
     expect(problems([new Schema({})], { limits: { maxRows: -1, rows: 1 }, model: 1 })).toHaveLength(

@@ -20,8 +20,9 @@ import { toNames } from '../options';
 import { isIdType, plainScalar } from '../publicScalar';
 import type { PathDraft } from './Compilation';
 import { isLeaf } from './defaultShow';
-import { readOption } from './pathDrafts';
+import { descriptionOf, readOption } from './pathDrafts';
 import type { PathRules } from './PathRules';
+import { withPublicType } from './publicType';
 import { checkEnumerator, gettersOf, valueTypeOf } from './valueTypes';
 
 export interface FieldContext {
@@ -47,7 +48,7 @@ export function compileField(draft: PathDraft, context: FieldContext, isJsonOnly
   const write = context.rules.write(draft, read);
   const encrypted = encryptionOf(draft, context.model);
   return {
-    type: value.type,
+    type: withPublicType(draft, value.type),
     required: value.required,
     default: value.default,
     isVirtual: value.isVirtual,
@@ -58,6 +59,8 @@ export function compileField(draft: PathDraft, context: FieldContext, isJsonOnly
     aliases,
     segments: storedPath.split('.'),
     title: readOption(draft, 'name') ?? publicPath,
+    ...descriptionOf(draft),
+    isNeverRelation: readOption(draft, 'relation') === false,
     read,
     write: value.isVirtual && !hasSetter(draft, context) ? { ...write, when: 'never' } : write,
     loadedByDefault: !declarations.some(({ deselected }) => deselected),
@@ -178,7 +181,7 @@ function virtualValue(
     required: false,
     isVirtual: true,
     needsDocument: !reverse,
-    needs: reverse?.join ? [reverse.join.localField] : 'row',
+    needs: reverse?.join?.localFields ?? 'row',
     queryable: false,
   };
 }

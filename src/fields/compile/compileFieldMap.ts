@@ -48,7 +48,7 @@ import { compileField, type FieldContext } from './compileField';
 import { withDerived } from './copies';
 import { givesValue, jsonOnlyVirtuals } from './jsonOnlyVirtuals';
 import { innerLayer, topLayer } from './layers';
-import { hasListingOption, listPathDrafts } from './pathDrafts';
+import { descriptionOf, hasListingOption, listPathDrafts } from './pathDrafts';
 import { matchListedNames, PathRules } from './PathRules';
 import { namesInside } from './profiles';
 import { publicTree } from './publicTree';
@@ -193,7 +193,7 @@ function fill(compilation: Compilation, variant: VariantDraft, family?: Family):
     .filter((draft) => draft.kind === 'nested')
     .map((draft) => {
       const { storedPath, publicPath, aliases } = draft;
-      return { storedPath, publicPath, aliases, read: rules.read(draft) };
+      return { storedPath, publicPath, aliases, read: rules.read(draft), ...descriptionOf(draft) };
     });
 
   const transform = transformOf(schema);

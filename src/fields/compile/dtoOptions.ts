@@ -5,7 +5,14 @@ import { isPlainObject, type Data } from '../../policy/values';
 import type { AnyModel, AnySchema } from '../FieldMap';
 import { globalPluginOptions } from '../mongoose/internals/models';
 import { pluginCallsOf, type PluginCall } from '../mongoose/pluginCalls';
-import { ACTIONS, FIELD_OPTIONS, PLUGIN_OPTIONS, toNames, type DtoOptions } from '../options';
+import {
+  ACTIONS,
+  FIELD_OPTIONS,
+  GRAPHQL_OPTION_CHECKS,
+  PLUGIN_OPTIONS,
+  toNames,
+  type DtoOptions,
+} from '../options';
 import { PROFILE_OPTIONS, type DtoSettings, type ListedName } from './Compilation';
 import { namesInProfiles } from './profiles';
 
@@ -60,7 +67,11 @@ function merge(settings: DtoSettings, given: Data, global: boolean, report: Repo
   for (const [name, fieldOptions] of Object.entries(fields)) {
     const reportHere: Report = (problem) => report(`fields.${name}: ${problem}`);
     if (isPlainObject(fieldOptions)) {
-      checkOptions(fieldOptions, namesOnly(FIELD_OPTIONS), reportHere);
+      checkOptions(
+        fieldOptions,
+        { ...namesOnly(FIELD_OPTIONS), ...GRAPHQL_OPTION_CHECKS },
+        reportHere,
+      );
       list('fields', name, fieldOptions);
     } else {
       reportHere(`${quote(fieldOptions)} is not an object of field options.`);

@@ -1,11 +1,16 @@
 import { checkOptions } from '../../policy/checkOptions';
 import { quote } from '../../policy/errors';
 import type { Data } from '../../policy/values';
-import type { AnySchema } from '../FieldMap';
+import type { AnySchema, Described } from '../FieldMap';
 import { isDeselected } from '../mongoose/internals/pathSettings';
 import { aliasesOf, virtualsOf } from '../mongoose/internals/schemas';
 import { optionSourcesOf, pathOfSchema, pathsOfSchema, typesWithin } from '../mongoose/schemaTypes';
-import { FIELD_OPTION_CHECKS, LISTING_OPTIONS, type FieldOptions } from '../options';
+import {
+  FIELD_OPTION_CHECKS,
+  GRAPHQL_OPTION_CHECKS,
+  LISTING_OPTIONS,
+  type FieldOptions,
+} from '../options';
 import { ancestorsOf, isWithin, joinPath } from '../paths';
 import { camelCase, pathOfKey } from '../publicNames';
 import {
@@ -114,13 +119,24 @@ export function readOption<K extends keyof FieldOptions>(
   { declarations, report }: Pick<PathDraft, 'declarations' | 'report'>,
   option: K,
 ): FieldOptions[K] {
+  // Schemas had options such as `description: { en: '…' }` before we read any of that name.
+  const isOurs = (options: Data) =>
+    option in options &&
+    (!(option in GRAPHQL_OPTION_CHECKS) || FIELD_OPTION_CHECKS[option].accepts(options[option]));
   for (const { layer, sources } of declarations.toReversed()) {
-    const source = layer.rulesOnly ? undefined : sources.find((options) => option in options);
+    const source = layer.rulesOnly ? undefined : sources.find(isOurs);
     if (!source) continue;
     const checked = checkOptions({ [option]: source[option] }, FIELD_OPTION_CHECKS, report);
     return (checked as FieldOptions)[option];
   }
   return undefined;
+}
+
+export function descriptionOf(draft: PathDraft): Described {
+  return {
+    description: readOption(draft, 'description'),
+    deprecationReason: readOption(draft, 'deprecationReason'),
+  };
 }
 
 /** `parent` is the public path of the nested object around it. */

@@ -13,13 +13,14 @@ export function publicTree(
 ): Group {
   const newGroup = (publicPath: string): OpenGroup => {
     const members = fields.filter((field) => isWithin(field.publicPath, publicPath));
-    const read = nestedObjects
-      .filter((object) => object.publicPath === publicPath)
+    const objects = nestedObjects.filter((object) => object.publicPath === publicPath);
+    const { description, deprecationReason } = objects[0] ?? {};
+    const read = objects
       .flatMap((object) => object.read)
       .filter((gate) =>
         members.every((field) => field.read.some((fieldGate) => isSameGate(fieldGate, gate))),
       );
-    return { kind: 'group', publicPath, read, members: new Map() };
+    return { kind: 'group', publicPath, read, members: new Map(), description, deprecationReason };
   };
 
   const root = newGroup('');

@@ -1,17 +1,17 @@
 import { joinGuards, onEveryRow, type Guard } from '../../policy/guard';
 import {
   commonOf,
-  innermost,
   subdocumentsOf,
   type AnyModel,
   type Field,
   type FieldMap,
   type Join,
+  type Target,
 } from '../FieldMap';
 import { fieldMapOf } from '../fieldMapOf';
 import { hasPlugin } from '../mongoose/pluginCalls';
 import { pathOfSchema } from '../mongoose/schemaTypes';
-import { modelLookup } from '../mongoose/targets';
+import { modelLookup, namesOfRefPath } from '../mongoose/targets';
 import { isWithin } from '../paths';
 import { resolveStoredPath } from '../storedPaths';
 
@@ -28,12 +28,22 @@ export function modelsOfRefPath(
   pathField: Field | undefined,
   owner: AnyModel | undefined,
 ): AnyModel[] {
-  const type = pathField && innermost(pathField.type);
-  const listed = type?.kind === 'scalar' ? (type.enum ?? type.enumerator) : undefined;
+  const listed = namesOfRefPath(pathField);
   const models = Object.keys(owner?.db.models ?? {}).flatMap(
     (name) => modelLookup(owner)(name) ?? [],
   );
   return listed ? models.filter((model) => listed.includes(model.modelName)) : models;
+}
+
+/** Every model that a ref or a populate virtual can lead to, as far as the schema tells. */
+export function modelsOfTarget(
+  target: Target,
+  scopes: readonly { map: FieldMap; prefix: string }[] = [],
+  owner?: AnyModel,
+): AnyModel[] {
+  if (target.by === 'ref') return [target.model() ?? []].flat();
+  const found = target.by === 'refPath' ? findRefPath(scopes, target.path) : undefined;
+  return found ? modelsOfRefPath(found.field, owner) : [];
 }
 
 /**
@@ -72,8 +82,8 @@ export function guardOfPath(map: FieldMap, path: string): Guard | undefined {
 
 /** The read rules of the paths that a populate virtual joins, matches or sorts on, since its result reveals them. */
 export function joinGuardOf(join: Join, owner: FieldMap, target: FieldMap): Guard | undefined {
-  const local = guardOfPath(owner, join.localField);
+  const local = join.localFields.map((path) => guardOfPath(owner, path));
   const foreign = join.reads.map((path) => guardOfPath(target, path));
-  if (!local || foreign.includes(undefined)) return undefined;
-  return joinGuards(local, onEveryRow((foreign as Guard[]).flat()));
+  if ([...local, ...foreign].includes(undefined)) return undefined;
+  return joinGuards(...(local as Guard[]), onEveryRow((foreign as Guard[]).flat()));
 }

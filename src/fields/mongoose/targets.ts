@@ -1,6 +1,15 @@
 import type { Document } from 'mongoose';
 import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
-import type { AnyModel, Join, ModelLookup, ReverseType, Target } from '../FieldMap';
+import {
+  innermost,
+  type AnyModel,
+  type Field,
+  type Join,
+  type ModelLookup,
+  type ReverseType,
+  type Target,
+} from '../FieldMap';
+import { toNames } from '../options';
 import { hasOwnLookup } from './neighbours';
 import { usesDocument } from './schemaTypes';
 
@@ -41,31 +50,49 @@ export function targetOf(
     : { by: 'ref', model: () => lookup(pick.call(undefined)) };
 }
 
+/** The names that the enum of a `refPath` allows, if it has one. */
+export function namesOfRefPath(pathField: Field | undefined): readonly unknown[] | undefined {
+  const type = pathField && innermost(pathField.type);
+  return type?.kind === 'scalar' ? (type.enum ?? type.enumerator) : undefined;
+}
+
 /** The type of a populate virtual. Any other virtual gives `undefined`. */
 export function reverseTypeOf(options: Data, owner: AnyModel | undefined): ReverseType | undefined {
   const target = targetOf([options], owner);
   if (!target) return undefined;
   const result = options.count ? 'count' : options.justOne ? 'one' : 'many';
-  return { kind: 'reverse', target, result, join: joinOf(options) };
+  const join = joinOf(options);
+  return {
+    kind: 'reverse',
+    target,
+    result,
+    ...(typeof join === 'string' ? { whyNoJoin: join } : { join }),
+  };
 }
 
-/** Gives `undefined` for a virtual that we cannot query ourselves, such as one with a function for `match`. */
-function joinOf(options: Data): Join | undefined {
-  const { localField, foreignField } = options;
+/** For a virtual that we cannot query ourselves, it gives the reason. */
+function joinOf(options: Data): Join | string {
+  const [localFields, foreignFields] = [toNames(options.localField), toNames(options.foreignField)];
   const query = isObject(options.options) ? options.options : {};
   const match = options.match ?? query.match;
   const sort = sortOf(query.sort ?? options.sort);
   const matched = match === undefined ? [] : matchedPaths(match);
   const limit = options.perDocumentLimit ?? options.limit ?? query.perDocumentLimit ?? query.limit;
-  if (typeof localField !== 'string' || typeof foreignField !== 'string') return undefined;
-  if (!sort || !matched || (options.skip ?? query.skip)) return undefined;
+  if (!localFields?.length || !foreignFields)
+    return 'its localField or foreignField is not a path or a list of paths';
+  if (localFields.length !== foreignFields.length)
+    return 'its localField and foreignField have different numbers of paths';
+  if (!matched)
+    return 'its match is a function, or has an operator such as $expr that may read any path';
+  if (!sort) return 'its sort is not by plain paths';
+  if (options.skip ?? query.skip) return 'it has a skip';
   return {
-    localField,
-    foreignField,
+    localFields,
+    foreignFields,
     match: match as Data | undefined,
     sort,
     limit: typeof limit === 'number' && limit > 0 ? limit : undefined,
-    reads: [foreignField, ...matched, ...sort.map(([path]) => path)],
+    reads: [...foreignFields, ...matched, ...sort.map(([path]) => path)],
   };
 }
 

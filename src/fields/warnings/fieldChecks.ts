@@ -3,8 +3,9 @@ import { quote } from '../../policy/errors';
 import { isClosedToAll } from '../../policy/guard';
 import { isList, type Data } from '../../policy/values';
 import { capabilityOf } from '../extensions/Extension';
-import { baseOf, innermost, subdocumentsOf, type Field } from '../FieldMap';
+import { baseOf, innermost, subdocumentsOf, targetOfType, type Field } from '../FieldMap';
 import { optionsOf, virtualsOf } from '../mongoose/internals/schemas';
+import { modelLookup, namesOfRefPath } from '../mongoose/targets';
 import { joinPath } from '../paths';
 import { fieldsWithoutCopies, type Finding, type InspectedSchema } from './inspect';
 import { isRuleOption, misspelledRule, synonymousRule, type RuleOption } from './lookalikes';
@@ -113,6 +114,31 @@ export function unencryptedPaths({ map, top }: InspectedSchema): Finding[] {
         'it has the option encrypted, but the model lacks the encryption plugin, so it is stored as plain text. ' +
         "Apply that plugin to the model's schema, or remove the option.",
     }));
+}
+
+export function unregisteredRefs({ map, top }: InspectedSchema): Finding[] {
+  return fieldsWithoutCopies(map).flatMap((field) => {
+    const type = innermost(field.type);
+    const target = targetOfType(type);
+    if (!target || field.isNeverRelation || field.isJsonOnly) return [];
+    const kind = target.by === 'refPath' ? map.byStoredPath.get(target.path) : undefined;
+    const isUnregistered =
+      target.by === 'ref'
+        ? !target.model()
+        : namesOfRefPath(kind)?.some((name) => !modelLookup(top.model)(name));
+    if (!isUnregistered) return [];
+    const effect =
+      type.kind === 'reverse'
+        ? 'GraphQL leaves the virtual out'
+        : 'an id is written without a check that its row exists and may be read';
+    return {
+      code: 'DTO_UNREGISTERED_REF',
+      path: field.storedPath,
+      text:
+        `it leads to a model that is not registered on this connection, so ${effect}. ` +
+        'Define that model before the GraphQL schema is built, or confirm with relation: false.',
+    };
+  });
 }
 
 function optionEntries(sources: readonly Data[]): [string, unknown][] {

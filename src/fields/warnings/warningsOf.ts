@@ -1,6 +1,12 @@
 import { warnOnce } from '../../policy/warnings';
-import { baseOf, variantsOf, type FieldMap } from '../FieldMap';
-import { mistypedRules, rulesAsPaths, sensitiveNames, unencryptedPaths } from './fieldChecks';
+import { baseOf, variantsOf, type Field, type FieldMap } from '../FieldMap';
+import {
+  mistypedRules,
+  rulesAsPaths,
+  sensitiveNames,
+  unencryptedPaths,
+  unregisteredRefs,
+} from './fieldChecks';
 import { inspect, type Warning } from './inspect';
 import {
   misplacedOnSubdocument,
@@ -30,14 +36,37 @@ export function warningsOf(base: FieldMap): Warning[] {
 
 /** `warningsOf`, and the warnings that matter only once GraphQL serves the model. */
 export function warningsOfServed(base: FieldMap): Warning[] {
-  return [...warningsOf(base), ...inspect(base, [missingPlugin, toObjectTransform])];
+  return [
+    ...warningsOf(base),
+    ...inspect(base, [missingPlugin, toObjectTransform, unregisteredRefs]),
+  ];
+}
+
+/** For a populate virtual of `map`, which is the model `base` or a schema within it. */
+export function virtualNotServed(
+  base: FieldMap,
+  map: FieldMap,
+  { storedPath }: Field,
+  reason: string,
+): Warning {
+  const { label } = baseOf(map).byStoredPath.has(storedPath) ? baseOf(map) : map;
+  return {
+    code: 'DTO_VIRTUAL_NOT_SERVED',
+    message:
+      `${label}.${storedPath}: this populate virtual is left out of GraphQL, because ${reason}. ` +
+      'Change that, or give it relation: false to keep it for JSON alone.',
+    schema: base.schema,
+    isStrict: variantsOf(base).some(({ strict }) => strict),
+  };
 }
 
 /** Emits the warnings that no `strict` covers, and gives the others as problems for a `DefinitionError`. */
 export function raiseWarnings(warnings: readonly Warning[], areAllStrict = false): string[] {
   const problems: string[] = [];
   for (const { code, message, schema, isStrict } of warnings) {
-    if (isStrict || areAllStrict) problems.push(`${message} (${code})`);
+    // A model may still be registered later, so that is never an error.
+    if ((isStrict || areAllStrict) && code !== 'DTO_UNREGISTERED_REF')
+      problems.push(`${message} (${code})`);
     else warnOnce(schema, code, message);
   }
   return problems;

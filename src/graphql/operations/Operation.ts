@@ -38,7 +38,7 @@ export interface OperationDraft {
   readonly exposes?: readonly string[];
   readonly leastRows?: FieldBinding['leastRows'];
   /** `store` is that of the model, for the viewer of `call`. */
-  run(call: ResolverCall, store: Store, args: Data): unknown;
+  readonly run: (call: ResolverCall, store: Store, args: Data) => unknown;
 }
 
 /** Gives `undefined` where the model cannot have this operation. */

@@ -1,4 +1,4 @@
-import type { Action } from '../../fields/FieldMap';
+import type { Action, FieldMap } from '../../fields/FieldMap';
 import { rowGuard } from '../../fields/guards/rowScope';
 import { ForbiddenError } from '../../policy/errors';
 import { isClosedToAll, joinGuards } from '../../policy/guard';
@@ -12,6 +12,7 @@ import { decidedByLevel, type OperationFactory, type ServedModel } from './Opera
 import { connection, pagination } from './pageReads';
 import type { ResolverName } from './ResolverName';
 import { count, findById, findByIds, findBySlug, findMany, findOne } from './rowReads';
+import { withPublicNames } from './withPublicNames';
 
 interface OperationSpec {
   /** Follows the model's name: `personById`. */
@@ -55,12 +56,13 @@ export function operationField(model: ServedModel, { action, factory }: Operatio
   if (!access || !operation) return undefined;
 
   const guard = joinGuards(decidedByLevel(access), operation.guard ?? []);
+  const runOperation = withPublicNames(map, operation.run);
   const run = callResolver(settings, (call, args) => {
     const deleted = args.deleted as 'INCLUDE' | 'ONLY' | null | undefined;
     if (deleted && !call.request.access.allows(decidedByLevel(rowGuard(map, 'restore') ?? [])))
       throw new ForbiddenError('You may not use deleted.');
     const store = call.store(map);
-    return operation.run(call, deleted ? store.reaching(deleted) : store, args);
+    return runOperation(call, deleted ? store.reaching(deleted) : store, args);
   });
   const inner: Resolver = (_, args, context, info) => run(args, context, info);
   generated.add(inner);
@@ -84,4 +86,12 @@ export function operationField(model: ServedModel, { action, factory }: Operatio
 
 export function isQuery({ action }: OperationSpec): boolean {
   return action === 'read' || action === 'history';
+}
+
+/** The problem with an operation that was asked for, and that `operationField` cannot give. */
+export function lacksOperation({ label }: FieldMap, name: ResolverName): string {
+  return (
+    `${label} has no ${name}: it needs a rule under access.${OPERATIONS[name].action} that somebody passes, ` +
+    'by-id operations a readable _id, and slugs, restoring and history their plugins.'
+  );
 }

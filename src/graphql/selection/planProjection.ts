@@ -7,6 +7,7 @@ import {
   type FieldMap,
   type SubdocumentType,
 } from '../../fields/FieldMap';
+import { graphQLNameOf } from '../../fields/graphQLNames';
 import { toNames } from '../../fields/options';
 import { joinPath } from '../../fields/paths';
 import { mayRead } from '../../rows/mayRead';
@@ -69,7 +70,11 @@ export function planProjection(
       if (!declared) builder.addRow();
       for (const path of declared ?? []) builder.addPath(joinPath(prefix, path));
       // A resolver that wraps a generated one still needs what that reads, `select: false` or not.
-      const field = scopes[0].map.fields.find(({ publicPath }) => publicPath === definition.name);
+      const { map: holder } = scopes[0];
+      const field = holder.fields.find(
+        ({ publicPath }) =>
+          graphQLNameOf({ map: holder, group: holder.root }, publicPath) === definition.name,
+      );
       if (field && !declared) builder.addField(field, scopes);
     } else if (reads.kind === 'group') {
       visit(inner, scopes);

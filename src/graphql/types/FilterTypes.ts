@@ -1,16 +1,17 @@
 import { GraphQLInputObjectType } from 'graphql';
 import type { InputTypeComposer, InputTypeComposerFieldConfigMapDefinition } from 'graphql-compose';
 import { baseOf, commonOf, type FieldMap, type Group } from '../../fields/FieldMap';
-import { isGraphQLName } from '../../fields/publicNames';
+import { graphQLNameOf } from '../../fields/graphQLNames';
+import { LOGICAL_KEYS } from '../../fields/publicNames';
 import type { Guard } from '../../policy/guard';
 import { operatorsOf } from '../../store/operators';
 import { hasQueryable, queryableOf, type ScalarContent } from '../../store/queryable';
-import { LOGICAL_KEYS } from '../../store/translateFilter';
 import { bind, DERIVED, exposed, type Exposed } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
 import { enumType, enumValuesOf } from './leafTypes';
-import { enumNameOf, pascalCase, type Registry } from './Registry';
+import type { Registry } from './Registry';
 import { isRecursive } from './members';
+import { enumNameOf, pascalCase } from './typeNames';
 
 /** The directives and the binding of a generated argument, input field or enum value. */
 export function guardedBy(guard: Guard, exposes: readonly Exposed[] = []) {
@@ -58,12 +59,13 @@ export class FilterTypes {
     if (isRoot && !map.model && isRecursive(baseOf(map))) this.recursive.set(map, type);
 
     for (const [key, member] of group.members) {
-      if (!isGraphQLName(key)) continue;
+      const fieldName = graphQLNameOf({ map, group }, key);
+      if (!fieldName) continue;
       const innerName = name + pascalCase(key);
       const innerEnums = enums && enums + pascalCase(key);
       if (member.kind === 'group') {
         if (hasQueryable(member, map, top))
-          type.setField(key, {
+          type.setField(fieldName, {
             type: this.ofGroup(innerName, member, map, innerEnums),
             ...guardedBy(member.read),
           });
@@ -72,7 +74,7 @@ export class FilterTypes {
       const queryable = queryableOf(member, map, top);
       if (!queryable) continue;
       const { content, guard } = queryable;
-      const enumName = innerEnums ?? enumNameOf(top, member);
+      const enumName = innerEnums ?? enumNameOf(registry, top, member);
       if ('map' in content && !hasQueryable(content.map.root, content.map, top)) continue;
       if (isRoot && LOGICAL_KEYS.includes(key)) {
         registry.report(
@@ -83,7 +85,7 @@ export class FilterTypes {
         'map' in content
           ? this.ofGroup(innerName, content.map.root, content.map, enumName)
           : this.ofLeaf(enumName, content, `the path ${map.label}.${member.storedPath}`);
-      type.setField(key, {
+      type.setField(fieldName, {
         type: fieldType,
         ...guardedBy(guard, [exposed(map, member.storedPath)]),
       });

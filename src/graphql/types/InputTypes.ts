@@ -1,12 +1,12 @@
 import type { InputTypeComposer } from 'graphql-compose';
 import {
+  baseOf,
   innermost,
-  variantsOf,
   type Field,
   type FieldMap,
-  type Group,
   type ValueType,
 } from '../../fields/FieldMap';
+import { canShareInput, graphQLNameOf, groupsIn, type GroupInMap } from '../../fields/graphQLNames';
 import {
   isEverWritable,
   permissionOf,
@@ -17,20 +17,27 @@ import {
 import { isGraphQLName } from '../../fields/publicNames';
 import { isClosedToAll, type Guard } from '../../policy/guard';
 import { SUBTYPE_INPUT } from '../../writePlan/Planner';
-import { bind, exposed, type Exposed } from '../directive/binding';
+import { bind, exposed } from '../directive/binding';
 import { enumType, enumValuesOf, inLists } from './leafTypes';
-import { enumNameOf, pascalCase, type Registry } from './Registry';
-import { isRecursive, servedMembers, type GroupMember } from './members';
+import { isRecursive, isSameGuard, servedMembers, type GroupMember } from './members';
+import type { Registry } from './Registry';
+import { enumNameOf, pascalCase } from './typeNames';
 
-/** A place in a model that gets an input type, with the rules on the way down to it. */
-interface InputSite {
-  /** The same group in a subdocument's base and in each subtype: input types have no interfaces. */
-  readonly groups: readonly Group[];
-  readonly map: FieldMap;
-  readonly name: string;
-  readonly enumName?: string;
+/** A group as one subtype has it, with the rules on the way down to it. */
+interface Variant extends GroupInMap {
   readonly permission: WritePermission;
   readonly read: Guard;
+}
+
+/** A member as one subtype has it. Its rules include its own. */
+interface MemberVariant<M = GroupMember> extends Variant {
+  readonly member: M;
+}
+
+/** A place in a model that gets an input type. */
+interface InputSite {
+  readonly name: string;
+  readonly enumName?: string;
   /** It is an element of a list, which an update names by its `_id`. */
   readonly isElement?: boolean;
 }
@@ -40,17 +47,18 @@ interface Offer {
   readonly type: string;
   /** A viewer who passes any of these has a use for the input field. */
   readonly uses: readonly Guard[];
-  readonly exposes?: readonly Exposed[];
 }
 
 /**
  * Makes the create or the update input of one model.
  *
- * Input fields carry no `@dtoLevel`: a value that is sent back unchanged is no write, so only the
- * write path, which has the row, can tell what is denied.
+ * Input types have no interfaces, so one offers the members of all subtypes. Input fields carry no
+ * `@dtoLevel`: a value that is sent back unchanged is no write. Only the write path, which has the
+ * row, can tell what is denied, and what the subtype at hand lacks.
  */
 export class InputTypes {
-  private readonly recursive = new Map<FieldMap, Offer>();
+  /** The types of schemas that contain themselves, each with the groups that it serves. */
+  private readonly recursive: { variants: readonly Variant[]; type: string }[] = [];
   private readonly suffix: string;
 
   constructor(
@@ -64,131 +72,195 @@ export class InputTypes {
   /** Gives `undefined` when nobody can write anything. */
   ofModel(name: string): InputTypeComposer<unknown> | undefined {
     const map = this.top;
-    const offer = this.ofGroup({
-      groups: [map.root],
-      map,
-      name,
-      permission: TOP_PERMISSION,
-      read: [],
-    });
+    const variant = { map, group: map.root, permission: TOP_PERMISSION, read: [] };
+    const offer = this.ofGroup([variant], { name });
     return offer && this.registry.composer.getITC(offer.type);
   }
 
-  private ofGroup(site: InputSite): Offer | undefined {
+  private ofGroup(variants: readonly Variant[], site: InputSite, claimed?: string) {
     const { registry } = this;
-    const { groups, map, name, enumName } = site;
-    const offers = new Map<string, Offer>();
-    const variants = groups.map(servedMembers);
-    for (const key of new Set(variants.flatMap((variant) => [...variant.keys()]))) {
-      const members = variants.flatMap((variant) => variant.get(key) ?? []);
-      const part = pascalCase(key);
-      const inner = { ...site, name: name + part, enumName: enumName && enumName + part };
-      const field = members.find((member) => member.kind === 'field');
-      const isSubtypeKey =
-        !map.model && field?.storedPath === map.family?.key && field !== undefined;
-      let offer: Offer | undefined;
-      if (isSubtypeKey)
-        offers.set(isGraphQLName(key) ? key : SUBTYPE_INPUT, { type: 'String', uses: [[]] });
-      else if (!isGraphQLName(key)) continue;
-      else if (!field) offer = this.ofGroup({ ...inner, groups: members as Group[] });
-      else offer = this.ofField(field, members, inner);
-      if (offer) offers.set(key, { ...offer, exposes: field && [exposed(map, field.storedPath)] });
+    const offers = new Map<string, Offer & { members: readonly MemberVariant[] }>();
+    for (const [key, members] of membersByKey(variants)) {
+      const [first] = members as [MemberVariant];
+      const fieldName = graphQLNameOf(first, key);
+      if (members.some(isSubtypeKey)) {
+        const offer = { type: 'String', uses: [[]], members: [] };
+        if (fieldName) offers.set(fieldName, offer);
+        if (!isGraphQLName(key)) offers.set(SUBTYPE_INPUT, offer);
+      } else if (fieldName) {
+        const part = pascalCase(key);
+        const { name, enumName } = site;
+        const inner = { ...site, name: name + part, enumName: enumName && enumName + part };
+        const offer = this.ofMember(members, inner);
+        if (offer) offers.set(fieldName, { ...offer, members });
+      }
     }
-    if (offers.size === 0) return undefined;
+    if (offers.size === 0 && !claimed) return undefined;
 
-    const what = `the ${this.action} input of ${[map.label, groups[0]?.publicPath].filter(Boolean).join('.')}`;
     const type = registry.composer.createInputTC({
-      name: registry.claim(name + this.suffix, what),
+      name: claimed ?? this.claim(variants, site),
       fields: {},
     });
-    for (const [key, offer] of offers) {
+    for (const [key, { type: sdl, uses, members }] of offers) {
+      const exposes = members
+        .filter(isField)
+        .map(({ map, member }) => exposed(map, member.storedPath));
+      const { description, deprecationReason } = members[0]?.member ?? {};
       type.setField(key, {
-        type: registry.type(offer.type),
-        extensions: bind({ guard: [], generated: [], uses: offer.uses, exposes: offer.exposes }),
+        type: registry.type(sdl),
+        description,
+        deprecationReason,
+        extensions: bind({ guard: [], generated: [], uses, exposes }),
       });
     }
     return { type: type.getTypeName(), uses: [...offers.values()].flatMap(({ uses }) => uses) };
   }
 
-  private ofField(field: Field, members: GroupMember[], site: InputSite): Offer | undefined {
-    const permission = permissionOf(field, site.permission);
-    const read = [...site.read, ...field.read];
-    const isUpdate = this.action === 'update';
-    // An update may make new subdocuments, and so set what is immutable in them.
-    const isWritable = isEverWritable(field, permission, !isUpdate || !site.map.model);
-    const uses = [...(isWritable ? [writeGuardOf(permission)] : []), ...(isUpdate ? [read] : [])];
-    const enumName = site.enumName ?? enumNameOf(this.top, field);
-    const isSentBack = isUpdate && site.isElement && !isClosedToAll(read);
+  private claim([first]: readonly Variant[], { name }: InputSite): string {
+    const path = [first?.map.label, first?.group.publicPath].filter(Boolean).join('.');
+    return this.registry.claim(name + this.suffix, `the ${this.action} input of ${path}`);
+  }
 
-    // An element's automatic `_id` is never written, but an update names the element by it.
-    if (field.write.automatic && field.write.rules.length === 0) {
-      return isSentBack
-        ? { type: this.leaf(field.type, enumName, field), uses: [read] }
-        : undefined;
-    }
-    const inner = innermost(field.type);
-    if (inner.kind === 'subdocument' && isInLists(field.type)) {
-      if (field.write.when !== 'always' && !isWritable) return undefined;
-      const offer = this.ofSubdocument({
-        ...site,
-        map: inner.map,
-        enumName,
-        permission,
-        read,
-        isElement: field.type.kind === 'list',
-      });
+  private ofMember(members: readonly MemberVariant[], outer: InputSite): Offer | undefined {
+    const { registry } = this;
+    const field = members.find(isField)?.member;
+    if (!field && canShareInput(members)) return this.ofGroup(this.inside(members), outer);
+    const enumName = outer.enumName ?? (field && enumNameOf(registry, this.top, field));
+    const site = { ...outer, enumName };
+    if (field && canShareInput(members)) {
+      const isElement = field.type.kind === 'list';
+      const offer = this.ofSubdocument(this.inside(members), { ...site, isElement });
       return offer && { type: inLists(field.type, offer.type, 'innermost'), uses: offer.uses };
     }
-    // A client edits a list by sending its elements back, so their read-only members must be allowed.
-    if (!isWritable && (!isSentBack || field.isVirtual || field.write.when === 'never'))
-      return undefined;
-    const types = new Set(
-      members.map((member) =>
-        member.kind === 'field' ? this.leaf(member.type, enumName, member, members.length > 1) : '',
-      ),
-    );
-    return {
-      type: types.size === 1 ? ([...types][0] as string) : this.registry.scalar('Mixed'),
-      uses,
-    };
+    const uses = members.flatMap((variant) => this.usesOf(variant, site));
+    if (uses.length === 0) return undefined;
+    const type = members.every(isField) ? this.leaf(members, site) : undefined;
+    return { type: type ?? registry.scalar('Mixed'), uses };
   }
 
-  private ofSubdocument(site: Omit<InputSite, 'groups'>): Offer | undefined {
-    const { map } = site;
-    const known = this.recursive.get(map);
-    if (known) return known;
-    const groups = variantsOf(map).map(({ root }) => root);
-    if (!isRecursive(map)) return this.ofGroup({ ...site, groups });
+  /** The groups that these members hold. One that several subtypes have under the same rules counts once. */
+  private inside(members: readonly MemberVariant[]): Variant[] {
+    const variants = members
+      .filter(
+        (variant) =>
+          !isField(variant) || variant.member.write.when === 'always' || this.isWritable(variant),
+      )
+      .flatMap(({ map, member, permission, read }) =>
+        groupsIn(map, member).map((place) => ({ ...place, permission, read })),
+      );
+    const isSame = (a: Variant, b: Variant) =>
+      a.group === b.group &&
+      isSameGuard(a.read, b.read) &&
+      isSameGuard(writeGuardOf(a.permission), writeGuardOf(b.permission));
+    return variants.filter(
+      (variant) => variants.find((earlier) => isSame(earlier, variant)) === variant,
+    );
+  }
+
+  private ofSubdocument(variants: readonly Variant[], site: InputSite): Offer | undefined {
+    if (!variants.some(({ map }) => isRecursive(baseOf(map)))) return this.ofGroup(variants, site);
+    const known = this.recursive.find((made) =>
+      variants.every(({ group }) => made.variants.some((served) => served.group === group)),
+    );
+    if (known) return { type: known.type, uses: [[]] };
+    const type = this.claim(variants, site);
+    this.recursive.push({ variants, type });
     // One type serves every depth, so it offers what any depth could need.
-    this.recursive.set(map, { type: site.name + this.suffix, uses: [[]] });
-    return this.ofGroup({
-      ...site,
-      groups,
-      isElement: true,
-      permission: { ...site.permission, reads: [] },
+    const anyDepth = variants.map((variant) => ({
+      ...variant,
+      permission: { ...variant.permission, reads: [] },
       read: [],
-    });
+    }));
+    return this.ofGroup(anyDepth, { ...site, isElement: true }, type);
   }
 
-  /** A field that several subtypes have (`isShared`) gets no enum, since their values may differ. */
-  private leaf(type: ValueType, enumName: string, field: Field, isShared = false): string {
-    const { registry } = this;
-    const inner = innermost(type);
-    if (!isInLists(type) || inner.kind !== 'scalar') return registry.scalar('Mixed');
-    const values = isShared ? undefined : enumValuesOf(inner);
-    const scalar = values
-      ? enumType(registry, enumName, `the path ${field.storedPath}`, values)
-      : registry.scalar(inner.name);
-    if (!inner.enumerator) return inLists(type, scalar, 'none');
-    const name = `Dto${scalar.replace(/^Dto/, '')}EnumeratorInput`;
-    registry.once(name, () =>
-      registry.composer.createInputTC({
-        name: registry.claim(name, 'enumerators'),
-        fields: { id: registry.type(`${scalar}!`) },
-      }),
-    );
-    return inLists(type, name, 'none');
+  /** An update may make new subdocuments, and so set what is immutable in them. */
+  private isWritable({ map, member, permission }: MemberVariant<Field>): boolean {
+    return isEverWritable(member, permission, this.action === 'create' || !map.model);
   }
+
+  /** Who has a use for a member that is given as one value. Nobody has, if the list is empty. */
+  private usesOf(variant: MemberVariant, site: InputSite): Guard[] {
+    if (!isField(variant)) {
+      const members = [...membersByKey(this.inside([variant])).values()].flat();
+      return members.flatMap((inner) => this.usesOf(inner, site));
+    }
+    const { member, permission, read } = variant;
+    const isUpdate = this.action === 'update';
+    // A client edits a list by sending its elements back, so their read-only members must be allowed.
+    const isSentBack = isUpdate && site.isElement && !isClosedToAll(read);
+    // An element's automatic `_id` is never written, but an update names the element by it.
+    if (member.write.automatic && member.write.rules.length === 0) return isSentBack ? [read] : [];
+    if (this.isWritable(variant)) return [writeGuardOf(permission), ...(isUpdate ? [read] : [])];
+    return isSentBack && !member.isVirtual && member.write.when !== 'never' ? [read] : [];
+  }
+
+  /** Gives `undefined` where only `JSON` fits, as for a map, or for subtypes that disagree on the type. */
+  private leaf(members: readonly MemberVariant<Field>[], site: InputSite): string | undefined {
+    const [first] = members as [MemberVariant<Field>];
+    const types = members.map(({ member }) => asGiven(member.type));
+    // A member that several subtypes of one schema have gets no enum. Across schemas, the enums are joined.
+    const isShared = members.some(
+      ({ map, group }) => baseOf(map) === baseOf(first.map) && group !== first.group,
+    );
+    const enums = types.map((type) => {
+      const inner = innermost(type);
+      return isShared || inner.kind !== 'scalar' ? undefined : enumValuesOf(inner);
+    });
+    const values = [...new Set(enums.flatMap((listed) => listed ?? []))];
+    const what = `the path ${first.member.storedPath}`;
+    const sdls = types.map((type, index) => {
+      const inner = innermost(type);
+      if (!isInLists(type) || inner.kind !== 'scalar') return undefined;
+      const scalar = enums[index]
+        ? enumType(this.registry, site.enumName as string, what, values)
+        : this.registry.scalar(inner.name);
+      return inLists(type, inner.enumerator ? this.enumerator(scalar) : scalar, 'none');
+    });
+    return new Set(sdls).size === 1 ? sdls[0] : undefined;
+  }
+
+  private enumerator(scalar: string): string {
+    const { registry } = this;
+    const name = `Dto${scalar.replace(/^Dto/, '')}EnumeratorInput`;
+    return registry.once(name, () =>
+      registry.composer
+        .createInputTC({
+          name: registry.claim(name, 'enumerators'),
+          fields: { id: registry.type(`${scalar}!`) },
+        })
+        .getTypeName(),
+    );
+  }
+}
+
+function membersByKey(variants: readonly Variant[]): Map<string, MemberVariant[]> {
+  const byKey = new Map<string, MemberVariant[]>();
+  for (const variant of variants) {
+    for (const [key, member] of servedMembers(variant.group)) {
+      const rules = member.kind === 'field' && {
+        permission: permissionOf(member, variant.permission),
+        read: [...variant.read, ...member.read],
+      };
+      byKey.set(key, [...(byKey.get(key) ?? []), { ...variant, ...rules, member }]);
+    }
+  }
+  return byKey;
+}
+
+function isField(variant: MemberVariant): variant is MemberVariant<Field> {
+  return variant.member.kind === 'field';
+}
+
+function isSubtypeKey({ map, member }: MemberVariant): boolean {
+  return !map.model && member.kind === 'field' && member.storedPath === map.family?.key;
+}
+
+/** The type in which a client gives the value. */
+function asGiven(type: ValueType): ValueType {
+  return (
+    type.publicType ?? (type.kind === 'list' ? { ...type, element: asGiven(type.element) } : type)
+  );
 }
 
 /** Whether only lists, and no map, lie between a field and its innermost type. */

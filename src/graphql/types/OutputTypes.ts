@@ -1,6 +1,9 @@
 import type { InterfaceTypeComposer, ObjectTypeComposer } from 'graphql-compose';
 import {
+  baseOf,
   innermost,
+  isSelectable,
+  targetOfType,
   variantsOf,
   type Field,
   type FieldMap,
@@ -9,7 +12,10 @@ import {
   type ValueType,
 } from '../../fields/FieldMap';
 import { joinPath } from '../../fields/paths';
-import { isGraphQLName } from '../../fields/publicNames';
+import { graphQLNameOf } from '../../fields/graphQLNames';
+import { idGuardOf, modelsOfTarget } from '../../fields/guards/relationGuards';
+import { isIdType } from '../../fields/publicScalar';
+import { raiseWarnings, virtualNotServed } from '../../fields/warnings/warningsOf';
 import { quote } from '../../policy/errors';
 import { hasConditions, isClosedToAll, joinGuards, type Guard } from '../../policy/guard';
 import type { Scopes } from '../../store/Projection';
@@ -18,12 +24,18 @@ import { toDirectives } from '../directive/directives';
 import { guardResolver } from '../directive/guardResolver';
 import { rethrow } from '../errors';
 import { Request } from '../Request';
-import type { GraphQLSettings } from '../settings';
-import { subdocumentResolver, valueResolver, type FieldSite } from './fieldResolvers';
-import { holdsSubdocuments, inLists, leafType, withoutEnum } from './leafTypes';
-import { objectNameOf, pascalCase, typeNameOf, type Registry } from './Registry';
-import { relationField, targetOfType, type FieldDraft } from './relationFields';
+import type { GraphQLSettings, TypeOptions } from '../settings';
 import {
+  anyIdResolver,
+  subdocumentResolver,
+  valueResolver,
+  type FieldSite,
+} from './fieldResolvers';
+import { inLists, leafType, withoutEnum } from './leafTypes';
+import type { Registry } from './Registry';
+import { relationField, type FieldDraft } from './relationFields';
+import {
+  describedAs,
   isOffered,
   isRecursive,
   isSameMember,
@@ -31,6 +43,7 @@ import {
   servedMembers,
   type GroupMember,
 } from './members';
+import { objectNameOf, pascalCase, typeNameOf } from './typeNames';
 
 /** One object type to be made: a row, a subdocument or a group, as one subtype has it. */
 interface ObjectDraft {
@@ -46,6 +59,8 @@ interface ObjectDraft {
 interface Use<M = GroupMember> {
   readonly parent: ObjectDraft;
   readonly member: M;
+  /** Its public name in the parent. */
+  readonly key: string;
   /** What the member's type is called if this variant needs one of its own. */
   readonly name: string;
 }
@@ -72,18 +87,20 @@ export class OutputTypes {
   constructor(
     private readonly registry: Registry,
     private readonly settings: GraphQLSettings,
+    private readonly options: TypeOptions,
   ) {}
 
   addModel(base: FieldMap): void {
     const drafts = variantsOf(base).map((map): ObjectDraft => ({
-      name: objectNameOf(map),
+      name: objectNameOf(this.registry, map),
       group: map.root,
       scopes: [{ map, prefix: '' }],
       top: map,
       above: [],
     }));
-    if (base.family) this.familyOf(typeNameOf(base), drafts);
-    else this.objectsOf(typeNameOf(base), drafts);
+    const name = typeNameOf(this.registry, base);
+    if (base.family) this.familyOf(name, drafts);
+    else this.objectsOf(name, drafts);
   }
 
   /** An interface over a base (the first draft) and its subtypes. An unknown one is served as the base. */
@@ -112,23 +129,26 @@ export class OutputTypes {
     const first = variants[0] as ObjectDraft;
     const differ = isFamily || variants.some(({ group }) => !isSameMember(first.group, group));
     const drafts = differ ? variants : [{ ...first, name }];
+    // The types of rows have their names already.
+    const claim = (wanted: string, draft: ObjectDraft) =>
+      draft.group === draft.top.root ? wanted : registry.claim(wanted, describe(draft));
+    const commonName = differ && claim(name, first);
     const objects = drafts.map((draft) =>
       registry.composer
-        .createObjectTC({ name: registry.claim(draft.name, describe(draft)) })
+        .createObjectTC({ name: claim(draft.name, draft) })
         .setDirectives(toDirectives(ownerOf(draft).guard)),
     );
-    const common = differ
-      ? registry.composer.createInterfaceTC({ name: registry.claim(name, describe(first)) })
+    const common = commonName
+      ? registry.composer.createInterfaceTC({ name: commonName })
       : undefined;
 
     for (const key of new Set(drafts.flatMap(({ group }) => [...group.members.keys()]))) {
       this.addMember(name, key, drafts, objects, common);
     }
     const each = objects.map((object) => object.getTypeName());
-    if (!common) return { shared: each[0] as string, each: variants.map(() => each[0] as string) };
     // GraphQL has no empty types. If the interface needs a stand-in field, so do its implementers.
-    const isBare = common.getFieldNames().every((key) => key === '_empty');
-    for (const holder of [common, ...objects]) {
+    const isBare = common?.getFieldNames().every((key) => key === '_empty');
+    for (const holder of common ? [common, ...objects] : objects) {
       if (!isBare && holder.getFieldNames().length > 0) continue;
       holder.setField('_empty', {
         type: 'Boolean',
@@ -137,6 +157,7 @@ export class OutputTypes {
         extensions: { needs: [] },
       });
     }
+    if (!common) return { shared: each[0] as string, each: variants.map(() => each[0] as string) };
     for (const object of objects)
       registry.composer.addSchemaMustHaveType(object.addInterface(common));
     return { shared: common.getTypeName(), each };
@@ -155,34 +176,44 @@ export class OutputTypes {
       const member = parent.group.members.get(key);
       // An interface's field must be on every implementer, even one where nobody can read it.
       return member && (isInherited || isOffered(key, member))
-        ? [{ parent, member, name: parent.name + pascalCase(key) }]
+        ? [{ parent, member, key, name: parent.name + pascalCase(key) }]
         : [];
     });
     const [first] = uses;
     if (!first) return;
-    if (!isGraphQLName(key)) {
-      const path =
-        first.member.kind === 'field' ? first.member.storedPath : first.member.publicPath;
+    const nameless = uses.find((use) => !fieldNameOf(use));
+    if (nameless) {
+      const { parent, member } = nameless;
+      const path = member.kind === 'field' ? member.storedPath : member.publicPath;
       this.registry.report(
-        `${first.parent.scopes[0].map.label}.${path}: ${quote(key)} is not a GraphQL name. Give the path a name or a key.`,
+        `${parent.scopes[0].map.label}.${path}: ${quote(key)} has no valid GraphQL form. Give the path a key.`,
       );
       return;
     }
 
-    const isCommon = isInherited && uses.length === drafts.length;
+    const isCommon =
+      isInherited &&
+      uses.length === drafts.length &&
+      uses.every((use) => fieldNameOf(use) === fieldNameOf(first));
     const name = isCommon ? typeName + pascalCase(key) : first.name;
     const holderOf = ({ parent }: Use) => objects[drafts.indexOf(parent)] as Holder;
     const fields = uses.filter((use): use is Use<Field> => use.member.kind === 'field');
     const isRelation = ({ member }: Use) =>
       member.kind === 'field' && targetOfType(member.type) !== undefined;
+    const isAlwaysThere = (use: Use) => isNonNull(use, this.options.nullable);
     const isAlike =
       fields.length === uses.length &&
-      fields.every(({ member }) => isSameType(member.type, (first.member as Field).type));
+      fields.every(
+        ({ member }) =>
+          isSameType(member.type, (first.member as Field).type) &&
+          member.isNeverRelation === (first.member as Field).isNeverRelation,
+      );
 
     for (const use of fields.filter(isRelation)) {
       const holders =
         use === first && common && isCommon && isAlike ? [holderOf(use), common] : [holderOf(use)];
-      this.addRelation(holders, key, use, isCommon && isAlike ? name : use.name);
+      const mark = use.member.isNeverRelation && uses.every(isAlwaysThere) ? '!' : '';
+      this.addRelation(holders, use, isCommon && isAlike ? name : use.name, mark);
     }
     const plain = uses.filter((use) => !isRelation(use));
     const types =
@@ -190,9 +221,9 @@ export class OutputTypes {
     const mark = plain.every(isAlwaysThere) ? '!' : '';
     plain.forEach((use, index) => {
       const draft = { ...this.resolverOf(use), type: `${types.each[index]}${mark}` };
-      this.setField(holderOf(use), key, use, draft);
+      this.setField(holderOf(use), use, draft);
       if (use === first && common && types.shared)
-        this.setField(common, key, use, { ...draft, type: types.shared + mark });
+        this.setField(common, use, { ...draft, type: types.shared + mark });
     });
   }
 
@@ -202,18 +233,26 @@ export class OutputTypes {
    */
   private addRelation(
     holders: readonly Holder[],
-    key: string,
     use: Use<Field>,
     name: string,
+    mark: string,
   ): void {
     const [object] = holders as [Holder];
+    const { scopes, top } = use.parent;
+    const key = fieldNameOf(use) as string;
+    const leaveOut = (reason: string) => {
+      const warning = virtualNotServed(baseOf(top), scopes[0].map, use.member, reason);
+      for (const problem of raiseWarnings([warning], this.options.strict))
+        this.registry.report(problem);
+    };
     let installed: unknown;
     const define = () => {
       const current = object.hasField(key) ? object.getField(key) : undefined;
       if (installed && current?.resolve !== installed) return;
-      const draft = relationField(this.registry, this.siteOf(use), use.parent.scopes, name);
+      const draft = relationField(this.registry, this.siteOf(use), scopes, name, leaveOut);
       if (!draft || isClosedToAll(draft.guard ?? [])) return;
-      for (const holder of holders) this.setField(holder, key, use, draft);
+      for (const holder of holders)
+        this.setField(holder, use, { ...draft, type: draft.type + mark });
       installed = bindingOf(object.getField(key))?.resolve?.guarded;
     };
     define();
@@ -236,7 +275,7 @@ export class OutputTypes {
       uses.every(({ member }) => test(member.type));
     const isAlike = allAre((variant) => isSameType(variant, type));
     const forAll = (shared: string) => ({ shared, each: uses.map(() => shared) });
-    if (!holdsSubdocuments(type)) {
+    if (!isSelectable(type)) {
       const what = describe(first.parent, first.member);
       if (isAlike) return forAll(leafType(this.registry, type, name, what));
       const bare = withoutEnum(type);
@@ -249,7 +288,7 @@ export class OutputTypes {
     if (isAlike) return forAll(listed(this.subdocumentOf(name, first as Use<Field>)));
     // Different schemas share an interface if each is plain, and they lie in equally many lists.
     const isSimple = (variant: ValueType) => {
-      const map = holdsSubdocuments(variant) && (innermost(variant) as SubdocumentType).map;
+      const map = isSelectable(variant) && (innermost(variant) as SubdocumentType).map;
       return map && !map.family && !isRecursive(map) && listed('', variant) === listed('');
     };
     if (!allAre(isSimple)) return this.apart(uses);
@@ -269,7 +308,7 @@ export class OutputTypes {
     const [{ map, prefix }, ...outer] = inner.scopes;
     const known = this.recursive.get(map);
     if (known) return known;
-    if (isRecursive(map)) this.recursive.set(map, name);
+    if (isRecursive(map)) this.recursive.set(map, this.registry.freeName(name));
     const draft = this.recursive.has(map) ? { ...inner, above: [] } : inner;
     if (!map.family) return this.objectsOf(name, [draft]).shared;
     const subtypes = map.family.subtypes.map((variant): ObjectDraft => ({
@@ -285,7 +324,9 @@ export class OutputTypes {
     const { member } = use;
     if (member.kind === 'group') return { resolve: (source) => source, reads: { kind: 'group' } };
     const site = this.siteOf(use as Use<Field>);
-    return holdsSubdocuments(member.type)
+    if (this.options.nullable && isRowId(use) && isNonNull(use, true))
+      return { resolve: anyIdResolver(site), reads: { kind: 'value', field: member } };
+    return isSelectable(member.type)
       ? { resolve: subdocumentResolver(site), reads: { kind: 'subdocument', field: member } }
       : { resolve: valueResolver(site), reads: { kind: 'value', field: member } };
   }
@@ -295,18 +336,18 @@ export class OutputTypes {
     return { owner: ownerOf(parent), field: member, settings: this.settings, isPlain };
   }
 
-  private setField(holder: Holder, key: string, { parent, member }: Use, draft: FieldDraft): void {
+  private setField(holder: Holder, use: Use, draft: FieldDraft): void {
+    const { parent, member } = use;
     const { settings } = this;
     const owner = ownerOf(parent);
     const generated = joinGuards(member.read, draft.guard ?? []);
     const guard = joinGuards(owner.guard, generated);
     const guarded = guardResolver(draft.resolve, { guard, settings, owner });
     const { reads, resolve: inner } = draft;
-    holder.setField(key, {
+    holder.setField(fieldNameOf(use) as string, {
       type: this.registry.type(draft.type),
       args: draft.args,
-      description:
-        member.kind === 'field' && member.title !== member.publicPath ? member.title : undefined,
+      ...describedAs(member),
       resolve: guarded,
       directives: toDirectives(generated),
       extensions: bind({
@@ -345,18 +386,32 @@ function draftInside({ parent, member }: Use<Field>, name: string): ObjectDraft 
   };
 }
 
-/** Whether a field may be non-null. If such a field is denied or missing, its whole object is null. */
-function isAlwaysThere({ parent, member }: Use): boolean {
+function fieldNameOf({ parent, key }: Use): string | undefined {
+  return graphQLNameOf({ map: parent.scopes[0].map, group: parent.group }, key);
+}
+
+function isRowId({ parent, member }: Use): boolean {
+  return member.kind === 'field' && member.storedPath === '_id' && parent.scopes.length === 1;
+}
+
+/** If a non-null field is denied or missing, its whole object is null. `nullable` is the option. */
+function isNonNull(use: Use, nullable = false): boolean {
+  const { parent, member } = use;
   if (member.read.length > 0 || parent.above.length > 0) return false;
   if (member.kind === 'group') return true;
-  const isRowId = member.storedPath === '_id' && parent.scopes.length === 1;
-  return (
-    isRowId ||
-    (member.required &&
-      !member.needsDocument &&
-      member.type.kind === 'scalar' &&
-      !parent.scopes.some(({ map }) => map.family))
-  );
+  const { type, needsDocument } = member;
+  const ref = targetOfType(type);
+  // The id in a ref is as secret as its target's `_id`.
+  if (ref && (ref.by !== 'ref' || modelsOfTarget(ref).flatMap(idGuardOf).length > 0)) return false;
+  const isPlain = type.kind === 'scalar' && !needsDocument;
+  if (!nullable)
+    return (
+      isRowId(use) || (member.required && isPlain && !parent.scopes.some(({ map }) => map.family))
+    );
+  // `anyIdResolver` needs a type that can carry any text, and the row as it is stored.
+  const isText =
+    isPlain && (isIdType(type.name) || type.name === 'String') && !type.enum && !type.enumerator;
+  return isRowId(use) && isText && !ref && !parent.top.hasInitHooks;
 }
 
 function describe({ scopes, group }: ObjectDraft, member: GroupMember = group): string {

@@ -1,14 +1,8 @@
 import { buildSchema, type GraphQLDirective } from 'graphql';
 import type { SchemaComposer } from 'graphql-compose';
-import {
-  baseOf,
-  type AnyModel,
-  type Field,
-  type FieldMap,
-  type ScalarName,
-} from '../../fields/FieldMap';
+import type { AnyModel, ScalarName } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
-import { capitalize, isGraphQLName, wordsOf } from '../../fields/publicNames';
+import { firstFreeName } from '../../fields/publicNames';
 import { assertNoProblems } from '../../policy/errors';
 import { dtoLevelTypeDefs } from '../directive/typeDefs';
 import { acceptAnyArguments } from '../internals/graphqlCompose';
@@ -25,12 +19,14 @@ const registries = new WeakMap<object, Registry>();
 export class Registry {
   /** The models that relations may lead to. */
   readonly served = new Set<AnyModel>();
-  /** The bases whose output types have been made, with those of all their subtypes. */
-  readonly bases = new Set<AnyModel | undefined>();
   /** Each ref field leaves a function here, which defines it anew when another model is served. */
   readonly onServe: (() => void)[] = [];
   /** What each generated type was made for, as `claim` was told. */
   readonly claims = new Map<string, string>();
+  /** The names of the types that the application's SDL will define. */
+  readonly handWritten = new Set<string>();
+  /** The name of each served model's type. */
+  readonly modelNames = new Map<AnyModel | undefined, string>();
   private readonly problems: string[] = [];
   private readonly made = new Map<unknown, unknown>();
 
@@ -67,21 +63,34 @@ export class Registry {
     );
   }
 
-  /**
-   * Reserves a type name for `what`, such as "the model Person". On a clash it reports both sides,
-   * and gives a stand-in, so that the build goes on and finds the other problems too.
-   */
-  claim(name: string, what: string): string {
+  /** A model's name is the user's, so it never gives way. A clash is reported. */
+  claimForModel(model: AnyModel, name: string): void {
+    const what = `the model ${model.modelName}`;
     const rival =
-      this.claims.get(name) ?? (this.isTaken(name) && 'a type that the schema has already');
+      this.claims.get(name) ?? (this.exists(name) && 'a type that the schema has already');
     if (rival) {
       this.report(
-        `The type name ${name} is wanted by ${rival} and by ${what}. Rename the model, or give the field another key.`,
+        `The type name ${name} is wanted by ${rival} and by ${what}. ` +
+          'In buildDtoSchema, give one model another name with { model, name }. With composeDto, compose that model first, or rename it.',
       );
-      return this.claim(`${name}_${this.claims.size}`, what);
     }
     this.claims.set(name, what);
+    this.modelNames.set(model, name);
+  }
+
+  /** Takes a name for a generated type, such as that of "the path Job.state". See `freeName`. */
+  claim(wanted: string, what: string): string {
+    const name = this.freeName(wanted);
+    this.claims.set(name, what);
     return name;
+  }
+
+  /** A generated type gives way: beside a model `JobState`, the enum of `Job.state` is `DtoJobState`. */
+  freeName(wanted: string): string {
+    return firstFreeName(
+      [wanted, `Dto${wanted}`],
+      (name) => this.claims.has(name) || this.handWritten.has(name) || this.exists(name),
+    );
   }
 
   /** Makes something once for this composer. */
@@ -99,7 +108,7 @@ export class Registry {
     return this.once(`type ${sdl}`, () => {
       const name = sdl.replace(/[[\]!]/g, '');
       const convert = () => this.composer.typeMapper.convertSDLWrappedTypeName(sdl);
-      return (name !== 'MongoID' && this.isTaken(name) ? convert() : convert) as unknown as string;
+      return (name !== 'MongoID' && this.exists(name) ? convert() : convert) as unknown as string;
     });
   }
 
@@ -109,45 +118,14 @@ export class Registry {
     if (!custom) return BUILT_IN_SCALARS[scalar] as string;
     return this.once(custom, () => {
       const { composer } = this;
-      const isTaken =
-        composer.has(custom.name) ||
-        [...this.served].some(({ modelName }) => modelName === custom.name);
-      if (isTaken && custom.isInterchangeable && composer.isScalarType(custom.name))
-        return custom.name;
-      const name = this.claim(
-        isTaken ? `Dto${custom.name}` : custom.name,
-        `the scalar for ${scalar}`,
-      );
+      if (custom.isInterchangeable && composer.isScalarType(custom.name)) return custom.name;
+      const name = this.claim(custom.name, `the scalar for ${scalar}`);
       composer.createScalarTC(createScalar(scalar, name, custom.description));
       return name;
     });
   }
 
-  private isTaken(name: string): boolean {
+  private exists(name: string): boolean {
     return this.composer.has(name) || RESERVED.includes(name);
   }
-}
-
-/** The name of a model's type, which is an interface if it has subtypes. `Query` gives `QueryRecord`. */
-export function typeNameOf({ label }: FieldMap): string {
-  const name = pascalCase(label);
-  return ROOT_TYPES.includes(name) ? `${name}Record` : name;
-}
-
-/** The object type of a model's own rows. Beside subtypes, that of `Person` is `PersonBase`. */
-export function objectNameOf(map: FieldMap): string {
-  return typeNameOf(map) + (map.family?.base === map ? 'Base' : '');
-}
-
-/** The name of a field's enum. A subtype shares the enums of the fields that its base has. */
-export function enumNameOf(top: FieldMap, { storedPath, publicPath }: Field): string {
-  const declarer = baseOf(top).byStoredPath.has(storedPath) ? baseOf(top) : top;
-  return typeNameOf(declarer) + publicPath.split('.').map(pascalCase).join('');
-}
-
-/** `homeAddress` and `home_address` give `HomeAddress`. */
-export function pascalCase(name: string): string {
-  return isGraphQLName(name) && !name.includes('_')
-    ? capitalize(name)
-    : wordsOf(name).map(capitalize).join('');
 }

@@ -8,6 +8,7 @@ import { mayRead } from '../../rows/mayRead';
 import { isRecord } from '../../rows/records';
 import type { Row, Trail } from '../../rows/Row';
 import { Serializer } from '../../rows/Serializer';
+import { asJSON } from '../../writePlan/inputValues';
 import { settingsOf, type Owner, type Resolver } from '../directive/binding';
 import { failField } from '../fail';
 import { Request } from '../Request';
@@ -102,6 +103,18 @@ const READY: Record<string, (value: unknown) => boolean> = {
   Date: (value) => value instanceof Date,
   ObjectId: (value) => bsonTypeOf(value) === 'ObjectId',
 };
+
+/** For a row's `_id` under `nullable`. An old one of another type is given as text, so that its row is served. */
+export function anyIdResolver(site: FieldSite): Resolver {
+  const resolve = valueResolver(site);
+  return (source, args, context, info) => {
+    const id = resolve(source, args, context, info);
+    const stored = id == null ? dataOf(source as object)._id : undefined;
+    if (stored === undefined) return id;
+    const json = asJSON(stored);
+    return typeof json === 'string' ? json : JSON.stringify(json);
+  };
+}
 
 /** Gives the subdocuments themselves, so that hand-written fields on their type can read them. */
 export function subdocumentResolver(site: FieldSite): Resolver {

@@ -4,12 +4,6 @@ import { isIdType } from '../../fields/publicScalar';
 import { DERIVED } from '../directive/binding';
 import type { Registry } from './Registry';
 
-/** Whether GraphQL can select inside this value. If not, it is one leaf, perhaps of type JSON. */
-export function holdsSubdocuments(type: ValueType): boolean {
-  if (type.get) return false;
-  return type.kind === 'subdocument' || (type.kind === 'list' && holdsSubdocuments(type.element));
-}
-
 /** Mongoose's `enum`, if GraphQL can name every value. */
 export function enumValuesOf(type: ScalarType): readonly string[] | undefined {
   const isName = (value: string) =>
@@ -38,6 +32,7 @@ export function enumType(
 
 /** The output type of a leaf, in SDL. `name` is for the enum or enumerator that it may need. */
 export function leafType(registry: Registry, type: ValueType, name: string, what: string): string {
+  if (type.publicType) return leafType(registry, type.publicType, name, what);
   if (type.kind === 'list' && !type.get) return `[${leafType(registry, type.element, name, what)}]`;
   if (type.kind !== 'scalar') return registry.scalar('Mixed');
   const values = enumValuesOf(type);

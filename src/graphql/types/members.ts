@@ -1,15 +1,16 @@
 import {
   innermost,
+  isSelectable,
   mapsWithin,
   subdocumentsOf,
   variantsOf,
+  type Described,
   type Field,
   type FieldMap,
   type Group,
   type ValueType,
 } from '../../fields/FieldMap';
 import { isClosedToAll, isSameGate, type Guard } from '../../policy/guard';
-import { holdsSubdocuments } from './leafTypes';
 
 export type GroupMember = Field | Group;
 
@@ -34,7 +35,7 @@ export function isOffered(
   if (member.kind === 'group')
     return [...member.members].some(([key, inner]) => isOffered(key, inner, above));
   const type = innermost(member.type);
-  if (type.kind !== 'subdocument' || !holdsSubdocuments(member.type)) return true;
+  if (type.kind !== 'subdocument' || !isSelectable(member.type)) return true;
   return (
     !above.includes(type.map) &&
     variantsOf(type.map).some(({ root }) => isOffered('', root, [...above, type.map]))
@@ -57,6 +58,7 @@ export function isSameMember(a: GroupMember, b: GroupMember | undefined): boolea
       b.kind === 'field' &&
       a.required === b.required &&
       a.needsDocument === b.needsDocument &&
+      a.isNeverRelation === b.isNeverRelation &&
       isSameType(a.type, b.type)
     );
   }
@@ -68,6 +70,8 @@ export function isSameMember(a: GroupMember, b: GroupMember | undefined): boolea
 
 export function isSameType(a: ValueType, b: ValueType): boolean {
   if (a.kind !== b.kind || !a.get !== !b.get) return false;
+  if (a.publicType ?? b.publicType)
+    return !!a.publicType && !!b.publicType && isSameType(a.publicType, b.publicType);
   if (a.kind === 'list') return isSameType(a.element, (b as typeof a).element);
   if (a.kind === 'subdocument') return a.map === (b as typeof a).map;
   const facts = (type: ValueType) => {
@@ -82,6 +86,13 @@ export function isSameType(a: ValueType, b: ValueType): boolean {
   return facts(a) === facts(b);
 }
 
-function isSameGuard(a: Guard, b: Guard): boolean {
+export function isSameGuard(a: Guard, b: Guard): boolean {
   return a.length === b.length && a.every((gate) => b.some((twin) => isSameGate(gate, twin)));
+}
+
+/** What the SDL says about a member. Without a `description`, a field's `name` serves as one. */
+export function describedAs(member: GroupMember): Described {
+  const { description, deprecationReason, publicPath } = member;
+  const title = member.kind === 'field' && member.title !== publicPath ? member.title : undefined;
+  return { description: description ?? title, deprecationReason };
 }

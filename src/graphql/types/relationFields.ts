@@ -1,28 +1,33 @@
 import {
+  baseOf,
   innermost,
+  targetOfType,
   variantsOf,
   type AnyModel,
+  type FieldMap,
   type ReverseType,
   type Target,
-  type ValueType,
 } from '../../fields/FieldMap';
 import { concreteMap, fieldMapOf } from '../../fields/fieldMapOf';
 import {
   findRefPath,
+  guardOfPath,
   idGuardOf,
   joinGuardOf,
-  modelsOfRefPath,
+  modelsOfTarget,
 } from '../../fields/guards/relationGuards';
 import { rowGuard } from '../../fields/guards/rowScope';
 import { dataOf } from '../../fields/mongoose/internals/documents';
+import { joinPath } from '../../fields/paths';
 import { hasConditions, onEveryRow, type Guard } from '../../policy/guard';
 import { modelOfRow } from '../../rows/records';
 import type { Scopes } from '../../store/Projection';
 import type { Reads, Resolver } from '../directive/binding';
 import { valueResolver, type FieldSite } from './fieldResolvers';
 import { inLists } from './leafTypes';
-import { objectNameOf, typeNameOf, type Registry } from './Registry';
+import type { Registry } from './Registry';
 import { refResolver, reverseResolver } from './relationResolvers';
+import { objectNameOf, typeNameOf } from './typeNames';
 
 /** A generated field, before its guard is put on. */
 export interface FieldDraft {
@@ -37,34 +42,28 @@ export interface FieldDraft {
   readonly uses?: readonly Guard[];
 }
 
-/** The target of a ref, alone or in lists, or of a populate virtual. */
-export function targetOfType(type: ValueType): Target | undefined {
-  if (type.kind === 'list') return type.get ? undefined : targetOfType(type.element);
-  if (type.kind === 'reverse') return type.target;
-  return type.kind === 'scalar' ? type.ref : undefined;
-}
-
 /**
  * A relation to the models that the schema serves now. With none, a ref is its id and a populate
- * virtual has no field. `name` is for the union that a `refPath` needs.
+ * virtual has no field. `name` is for the union that a `refPath` needs. `leaveOut` is told why a
+ * virtual can never have one.
  */
 export function relationField(
   registry: Registry,
   site: FieldSite,
   scopes: Scopes,
   name: string,
+  leaveOut: (reason: string) => void,
 ): FieldDraft | undefined {
   const { field, owner } = site;
   const target = targetOfType(field.type) as Target;
   const found = target.by === 'refPath' ? findRefPath(scopes, target.path) : undefined;
-  const named =
-    target.by === 'ref'
-      ? [target.model() ?? []].flat()
-      : found
-        ? modelsOfRefPath(found.field, owner.top.model)
-        : [];
-  const served = named.filter((model) => registry.isServed(model));
-  if (field.type.kind === 'reverse') return reverseField(registry, site, field.type, served[0]);
+  const named = modelsOfTarget(target, scopes, owner.top.model);
+  const served = field.isNeverRelation ? [] : named.filter((model) => registry.isServed(model));
+  if (field.type.kind === 'reverse') {
+    const draft = !field.isNeverRelation && reverseField(registry, site, field.type, served[0]);
+    if (typeof draft === 'string') leaveOut(draft);
+    return typeof draft === 'object' ? draft : undefined;
+  }
 
   const [first] = served;
   if (!first) {
@@ -80,7 +79,11 @@ export function relationField(
           : [],
     };
   }
-  const row = target.by === 'ref' ? typeNameOf(fieldMapOf(first)) : unionOf(registry, name, served);
+  const what = `the models of ${baseOf(owner.top).label}.${joinPath(scopes[0].prefix, field.storedPath)}`;
+  const row =
+    target.by === 'ref'
+      ? typeNameOf(registry, fieldMapOf(first))
+      : unionOf(registry, name, what, served);
   return {
     type: inLists(field.type, row, 'all'),
     resolve: refResolver(site, served),
@@ -90,29 +93,27 @@ export function relationField(
   };
 }
 
+/** For a virtual that cannot be served, it gives the reason. */
 function reverseField(
   registry: Registry,
   site: FieldSite,
   type: ReverseType,
   model: AnyModel | undefined,
-): FieldDraft | undefined {
-  const { field, owner } = site;
-  const refuse = (problem: string) => {
-    registry.report(
-      `${owner.map.label}.${field.storedPath}: ${problem} Change it, or take the virtual out of GraphQL with hide: true.`,
-    );
-    return undefined;
-  };
-  if (!type.join || type.target.by !== 'ref') {
-    return refuse(
-      'GraphQL must know which paths a populate virtual reads, so it cannot use a function, a refPath, skip or $expr.',
-    );
-  }
+): FieldDraft | string | undefined {
+  const { field } = site;
+  const { map } = site.owner;
+  if (!type.join) return type.whyNoJoin;
+  if (type.target.by !== 'ref') return 'a refPath or a function picks its model for each row';
   if (!model) return undefined;
   const target = fieldMapOf(model);
-  const guard = joinGuardOf(type.join, owner.map, target);
-  if (!guard) return refuse('it joins, matches or sorts on a path that its schema lacks.');
-  const row = typeNameOf(target);
+  const guard = joinGuardOf(type.join, map, target);
+  if (!guard) {
+    const lacking = (holder: FieldMap, paths: readonly string[]) =>
+      paths.filter((path) => !guardOfPath(holder, path)).map((path) => `${holder.label}.${path}`);
+    const paths = [...lacking(map, type.join.localFields), ...lacking(target, type.join.reads)];
+    return `it joins, matches or sorts on ${paths.join(' and ')}, which the schema does not store`;
+  }
+  const row = typeNameOf(registry, target);
   return {
     type: { one: row, many: `[${row}!]`, count: 'Int' }[type.result],
     args:
@@ -126,15 +127,28 @@ function reverseField(
   };
 }
 
-function unionOf(registry: Registry, name: string, models: readonly AnyModel[]): string {
-  const union = registry.once(`union ${name}`, () =>
-    registry.composer.createUnionTC(registry.claim(name, `the models of ${name}`)),
+function unionOf(
+  registry: Registry,
+  name: string,
+  what: string,
+  models: readonly AnyModel[],
+): string {
+  const union = registry.once(`union ${name} ${what}`, () =>
+    registry.composer.createUnionTC(registry.claim(name, what)),
   );
-  const names = new Set(models.map(fieldMapOf).flatMap(variantsOf).map(objectNameOf));
-  union.setTypes([...names].map((objectName) => () => registry.composer.getOTC(objectName)));
+  // By label, since a row may come from a copy of the model that is bound to a tenant.
+  const names = new Map(
+    models
+      .map(fieldMapOf)
+      .flatMap(variantsOf)
+      .map((map) => [map.label, objectNameOf(registry, map)]),
+  );
+  union.setTypes(
+    [...names.values()].map((objectName) => () => registry.composer.getOTC(objectName)),
+  );
   union.setResolveType((source: object) => {
     const model = modelOfRow(source);
-    return model && objectNameOf(concreteMap(fieldMapOf(model), dataOf(source)));
+    return model && names.get(concreteMap(fieldMapOf(model), dataOf(source)).label);
   });
   return union.getTypeName();
 }

@@ -7,7 +7,13 @@ import { isRecord } from '../../rows/records';
 import { refTargetOf } from '../../rows/refs';
 import type { Trail } from '../../rows/Row';
 import { keyOf, loadByIds, pageSize } from '../../store/reads';
-import { castFor, countChildren, loadChildren, valuesAt } from '../../store/reverseRelations';
+import {
+  castFor,
+  countChildren,
+  loadChildren,
+  valuesAt,
+  type JoinValues,
+} from '../../store/reverseRelations';
 import type { Resolver } from '../directive/binding';
 import { fail } from '../fail';
 import { ResolverCall } from '../selection/ResolverCall';
@@ -89,12 +95,12 @@ export function reverseResolver(
   join: Join,
   target: FieldMap,
 ): Resolver {
-  const localValues = valuesAt(site.owner.map, join.localField);
+  const localValues = valuesAt(site.owner.map, join.localFields);
   // Names the batch. Each subtype has a resolver for an inherited virtual, and all should share one query.
   const topic = JSON.stringify([
     target.label,
     result,
-    join.foreignField,
+    join.foreignFields,
     site.field.storedPath,
     join.reads,
   ]);
@@ -108,14 +114,14 @@ export function reverseResolver(
     );
     const limit = result === 'one' ? 1 : Math.min(size, join.limit ?? size);
     const values = localValues(row.source);
-    if (values.length === 0 || limit === 0) return { one: null, many: [], count: 0 }[result];
+    if (!values[0]?.length || limit === 0) return { one: null, many: [], count: 0 }[result];
 
     // A parent counts as one row until its children are loaded, so `maxRows` bounds how many can wait.
     call.charge(1);
     const loader = loaderOf(
       call,
       join.match ?? topic,
-      (parents: readonly unknown[][]): Promise<(number | object[])[]> => {
+      (parents: readonly JoinValues[]): Promise<(number | object[])[]> => {
         const store = call.store(target);
         return result === 'count'
           ? countChildren(store, join, parents)

@@ -10,7 +10,7 @@ import {
   subtypeSchemasOf,
   typesWithin,
 } from '../../fields/mongoose/schemaTypes';
-import { FIELD_OPTIONS } from '../../fields/options';
+import { FIELD_OPTIONS, GRAPHQL_OPTION_CHECKS } from '../../fields/options';
 import { isWithin, joinPath } from '../../fields/paths';
 import { assertNoProblems, badInput, quote, type Report } from '../../policy/errors';
 import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
@@ -19,7 +19,8 @@ import { mergeOptions } from './mergeOptions';
 
 /** When a subdocument's path is extended, these keys are its options. Other keys may declare members. */
 const OPTIONS = [
-  ...FIELD_OPTIONS,
+  // `description` is more often a member than an option.
+  ...FIELD_OPTIONS.filter((option) => !(option in GRAPHQL_OPTION_CHECKS)),
   'required',
   'default',
   'validate',

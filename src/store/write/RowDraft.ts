@@ -18,7 +18,7 @@ import { isList, isPlainObject, valueAtPath, type Data } from '../../policy/valu
 import { Row } from '../../rows/Row';
 import { applyChanges, isInPlace, toStored, type Edit } from '../../writePlan/Edit';
 import { planWrite } from '../../writePlan/planWrite';
-import type { IsOutOfSight } from '../../writePlan/WriteRights';
+import type { AbsenceInRelation } from '../../writePlan/WriteRights';
 import { canPin, fittingFilter } from '../pins';
 import { sealFilter } from '../sealFilter';
 import type { Store } from '../Store';
@@ -62,10 +62,10 @@ export class RowDraft {
     store: Store,
     { doc, stored, refs }: Loaded,
     input: Data,
-    isOutOfSight: IsOutOfSight,
+    absenceInRelation: AbsenceInRelation,
   ): RowDraft {
     const { map, access } = store;
-    const plan = planWrite(map, input, doc, access, { isMutation: true, isOutOfSight });
+    const plan = planWrite(map, input, doc, access, { isMutation: true, absenceInRelation });
     // Errors from loading are filed by index, so they must go before any element moves.
     ignoreUntouched(Row.of(map, doc, access), new Set());
     applyChanges(doc, plan.changes);

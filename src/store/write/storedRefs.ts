@@ -1,22 +1,27 @@
 import {
   innermost,
+  isSelectable,
   subdocumentsOf,
+  targetOfType,
   type AnyModel,
   type Field,
   type ScalarType,
 } from '../../fields/FieldMap';
 import { fieldMapOf } from '../../fields/fieldMapOf';
-import { findRefPath } from '../../fields/guards/relationGuards';
+import { findRefPath, modelsOfTarget } from '../../fields/guards/relationGuards';
 import { rowScope } from '../../fields/guards/rowScope';
 import { dataOf } from '../../fields/mongoose/internals/documents';
 import { hasMiddleware } from '../../fields/mongoose/internals/hooks';
+import { namesOfRefPath } from '../../fields/mongoose/targets';
 import { isWithin } from '../../fields/paths';
 import { storedValue } from '../../fields/storedPaths';
 import { BadInputError, ForbiddenError } from '../../policy/errors';
+import { memoize } from '../../policy/memoize';
+import { isList, type Data } from '../../policy/values';
 import { isRecord } from '../../rows/records';
 import { canSeeId, refTargetOf } from '../../rows/refs';
-import type { Row } from '../../rows/Row';
-import type { IsOutOfSight } from '../../writePlan/WriteRights';
+import type { Row, Trail } from '../../rows/Row';
+import type { AbsenceInRelation } from '../../writePlan/WriteRights';
 import { keyOf } from '../reads';
 import { castFor } from '../reverseRelations';
 import type { Store } from '../Store';
@@ -27,6 +32,7 @@ export interface StoredRef {
   readonly place: FieldInRow;
   /** Public, with the id's own index or key. */
   readonly path: string;
+  readonly trail: Trail;
   readonly model?: AnyModel;
   readonly id: unknown;
   /** The viewer may read the ref, and the id in it. */
@@ -55,6 +61,7 @@ function refsAt(place: FieldInRow): StoredRef[] {
     return {
       place,
       path: [place.path, ...trail].join('.'),
+      trail,
       model: target.model,
       id,
       isIdReadable,
@@ -129,7 +136,10 @@ function placesThatPickModel(place: FieldInRow, top: Row): FieldInRow[] {
  * Gives a test for the refs that lead to no row which the viewer may read. One query serves each
  * model.
  */
-async function lookUpTargets(store: Store, refs: readonly StoredRef[]): Promise<IsOutOfSight> {
+async function lookUpTargets(
+  store: Store,
+  refs: readonly StoredRef[],
+): Promise<(model: AnyModel, id: unknown) => boolean> {
   const found = new Map<AnyModel, { keys: Set<string>; cast: (id: unknown) => unknown[] }>();
   for (const model of new Set(refs.flatMap((ref) => ref.model ?? []))) {
     const map = fieldMapOf(model);
@@ -152,8 +162,8 @@ async function lookUpTargets(store: Store, refs: readonly StoredRef[]): Promise<
 /** A missing row and one out of scope get the same answer. */
 export async function assertReachable(store: Store, refs: readonly StoredRef[]): Promise<void> {
   const isOutOfSight = await lookUpTargets(store, refs);
-  const bad = refs.filter(
-    ({ model, id, isIdReadable }) => !model || !isIdReadable || isOutOfSight(model, id),
+  const bad = refs.filter((ref) =>
+    ref.model ? !ref.isIdReadable || isOutOfSight(ref.model, ref.id) : !namesUnregisteredModel(ref),
   );
   if (bad.length === 0) return;
   throw new BadInputError(
@@ -164,21 +174,63 @@ export async function assertReachable(store: Store, refs: readonly StoredRef[]):
   );
 }
 
-/** Which stored refs a relation showed as null or left out. `isRelation` says which models have one. */
-export function outOfSight(
+/**
+ * Such a ref is written as a plain id. The schema itself must give the model's name, in `ref` or in the
+ * enum of a `refPath`. A name that a client has made up leads nowhere.
+ */
+function namesUnregisteredModel({
+  place: { row, field },
+  trail,
+  isIdReadable,
+}: StoredRef): boolean {
+  const target = targetOfType(innermost(field.type));
+  const kind = target?.by === 'refPath' ? findRefPath(row.withParents(), target.path) : undefined;
+  if (!kind) return target?.by === 'ref';
+  const name = kind.scope.value(kind.field);
+  return (
+    isIdReadable &&
+    !!namesOfRefPath(kind.field)?.includes(isList(name) ? name[Number(trail[0])] : name)
+  );
+}
+
+/** Looks up the refs that a patch can reach, to tell which of them a relation did not show. */
+export async function absencesOf(
   store: Store,
   refs: readonly StoredRef[],
-  isRelation: (model: AnyModel) => boolean,
-): Promise<IsOutOfSight> {
-  const scoped = [...new Set(refs.flatMap(({ model }) => model ?? []))].filter(
-    // Only a scope, middleware or a plugin can hide a row. Without them, an id that was not shown
-    // is dangling, and to drop it loses nothing.
-    (model) =>
-      isRelation(model) &&
-      (rowScope(fieldMapOf(model), store.access, 'read') !== true ||
-        hasMiddleware(model.schema, 'find') ||
-        'find' in model.schema.statics),
+  record: Data,
+  isServed: (model: AnyModel) => boolean,
+): Promise<AbsenceInRelation> {
+  const isRelation = ({ row, field }: Pick<FieldInRow, 'row' | 'field'>) => {
+    const target = targetOfType(field.type);
+    const rows = row.withParents();
+    return (
+      !!target &&
+      !field.isNeverRelation &&
+      rows.every(({ parent }) => !parent || isSelectable(parent.field.type)) &&
+      modelsOfTarget(target, rows, row.top.map.model).some(isServed)
+    );
+  };
+  const isOutOfSight = await lookUpTargets(
+    store,
+    refs.filter(
+      ({ path, isVisible, model, place }) =>
+        Object.hasOwn(record, path.split('.')[0] as string) &&
+        isVisible &&
+        model &&
+        isServed(model) &&
+        isRelation(place),
+    ),
   );
-  const shown = refs.filter(({ model, isVisible }) => isVisible && model && scoped.includes(model));
-  return lookUpTargets(store, shown);
+  const canHideRows = memoize(
+    (model: AnyModel) =>
+      rowScope(fieldMapOf(model), store.access, 'read') !== true ||
+      hasMiddleware(model.schema, 'find') ||
+      'find' in model.schema.statics,
+  );
+  return (site, model, id) => {
+    if (!isRelation(site)) return undefined;
+    if (!model || !isServed(model)) return 'dangling';
+    if (!isOutOfSight(model, id)) return undefined;
+    return canHideRows(model) ? 'hidden' : 'dangling';
+  };
 }

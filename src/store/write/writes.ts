@@ -36,7 +36,7 @@ import {
 } from '../transactions';
 import { translateFilter } from '../translateFilter';
 import { duplicateKeyError, toConflict } from './duplicateKeys';
-import { assertReachable, outOfSight } from './storedRefs';
+import { absencesOf, assertReachable } from './storedRefs';
 import { limitTo, loadedFrom, orStale, RowDraft, Stale, type Loaded } from './RowDraft';
 import { ignoreUntouched, isValidationError, problemsOf, toBadInput } from './validation';
 
@@ -71,12 +71,12 @@ export function createRows(
   );
 }
 
-/** `isRelation` says which models are shown as relations, which leave out rows that are out of scope. */
+/** `isServed` says which models are shown as relations, which leave out rows that are out of scope or gone. */
 export function updateRows(
   store: Store,
   selector: RowSelector,
   record: Data,
-  isRelation: (model: AnyModel) => boolean,
+  isServed: (model: AnyModel) => boolean,
 ): Promise<Document[]> {
   const where = whereFor(store, selector);
   assertShallow(record);
@@ -85,8 +85,8 @@ export function updateRows(
   return write(store, 'filter' in selector, async (attemptStore, done) => {
     const rows = await load(attemptStore, done);
     const refs = rows.flatMap((row) => row.refs);
-    const isOutOfSight = await outOfSight(attemptStore, refs, isRelation);
-    const drafts = rows.map((row) => RowDraft.update(attemptStore, row, record, isOutOfSight));
+    const absenceInRelation = await absencesOf(attemptStore, refs, record, isServed);
+    const drafts = rows.map((row) => RowDraft.update(attemptStore, row, record, absenceInRelation));
     return checkedWrites(attemptStore, drafts);
   });
 }

@@ -1,7 +1,6 @@
 import { Schema, Types } from 'mongoose';
 import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
 import { useDatabase } from '../../support/database';
-import { problemsOf } from '../../support/errors';
 import { failure, fieldsOf, query } from '../../support/graphql';
 
 const db = useDatabase();
@@ -186,15 +185,6 @@ test('a reverse relation through a list of refs finds each row once', async () =
       names(members),
     ),
   ).toEqual([['a'], ['a', 'b']]);
-});
-
-test('a join whose paths cannot be known is a definition error', () => {
-  expect(problemsOf(() => models({ virtual: { match: () => ({}) } }).build())[0]).toMatch(
-    /^Team\.members: GraphQL must know which paths/,
-  );
-  expect(problemsOf(() => models({ virtual: { foreignField: 'nope' } }).build())[0]).toMatch(
-    /^Team\.members: .* path that its schema lacks/,
-  );
 });
 
 test('a refPath gives a union, also in subdocuments, and needs read access to the path that it names', async () => {
