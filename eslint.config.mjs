@@ -84,7 +84,7 @@ export default defineConfig(
   { ignores: ['dist', 'coverage', 'examples/apollo/client/generated'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['**/*.ts'], extends: [ts.configs.strict] },
+  { files: ['**/*.{ts,mts}'], extends: [ts.configs.strict] },
   {
     files: ['src/**/*.ts', 'examples/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],

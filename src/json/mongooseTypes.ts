@@ -9,12 +9,13 @@ type ToJSONOptions = {
   [K in keyof ToDTOOptions]-?: ToDTOOptions & { [P in K]: ToDTOOptions[P] };
 }[keyof ToDTOOptions];
 
+// Type parameters that have a default are left out where we can, since they differ between Mongoose's versions.
 declare module 'mongoose' {
-  interface SchemaTypeOptions<T, EnforcedDocType, THydratedDocumentType> extends FieldOptions {}
+  interface SchemaTypeOptions<T> extends FieldOptions {}
 
-  interface VirtualTypeOptions<HydratedDocType, DocType> extends FieldOptions {}
+  interface VirtualTypeOptions extends FieldOptions {}
 
-  interface ToObjectOptions<RawDocType, THydratedDocumentType> extends ToDTOOptions {}
+  interface ToObjectOptions extends ToDTOOptions {}
 
   interface Document {
     toJSON(options: ToJSONOptions & ToObjectOptions): DTO;

@@ -94,6 +94,7 @@ function aboutSchemas(sandbox: Sandbox, { schema }: AnyModel): Assumptions {
       return pathSettings.defaultValueOf(type) === 1 && pathSettings.indexOptionsOf(type);
     },
     "a union's members"() {
+      if (!('Union' in sandbox.mongoose.Schema.Types)) return true;
       const union = sandbox.schema({ value: { type: 'Union', of: ['Mixed', 'Mixed'] } });
       return pathSettings.unionMembersOf(union.path('value'))?.length === 2;
     },
