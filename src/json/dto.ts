@@ -1,4 +1,5 @@
 import type { Query } from 'mongoose';
+import { assertInheritsPlugins } from '../fields/extensions/assertInheritsPlugins';
 import type { AnyModel, AnySchema } from '../fields/FieldMap';
 import { unskippable } from '../fields/mongoose/internals/hooks';
 import { onNewModel } from '../fields/mongoose/internals/replacedMethods';
@@ -45,6 +46,7 @@ export function dto(schema: AnySchema, options?: DtoOptions): void {
 /** Sets `toJSON` once more, since a later plugin may have replaced ours and would skip the rules. */
 function prepareModel(model: AnyModel): void {
   if (!(PREPARE in model.schema.methods)) return;
+  assertInheritsPlugins(model);
   prepareSchema(model.schema);
   Object.assign(model.prototype, { toJSON, $clone });
 }

@@ -1,4 +1,5 @@
 import type { Connection, Document } from 'mongoose';
+import { assertInheritsPlugins } from '../../fields/extensions/assertInheritsPlugins';
 import { addExtension, extensionsOf, keptPaths, unbound } from '../../fields/extensions/Extension';
 import type { AnyModel, AnySchema } from '../../fields/FieldMap';
 import { driverCollectionOf } from '../../fields/mongoose/internals/collections';
@@ -63,6 +64,7 @@ function watch(model: AnyModel): void {
 }
 
 function noticeModel(model: AnyModel): void {
+  assertInheritsPlugins(model);
   if (watched.has(model.db) || extensionsOf(model.schema).length > 0) watch(model);
 }
 
@@ -104,6 +106,7 @@ function attach(model: AnyModel): void {
   rememberModel(model);
   // `model(name, undefined, collection)` makes a subclass, which inherits our `useConnection`.
   if (installed.has(Object.getPrototypeOf(model) as object)) return rebindInsertMany(model);
+  if (!('useConnection' in model.base.Model)) return;
   wrapMethod<AnyModel>(model, 'useConnection', (useConnection, moved, [connection]) => {
     if (unbound(moved) !== moved)
       throw unsupported(`A bound model cannot be moved. Call ${moved.modelName}.useConnection.`);

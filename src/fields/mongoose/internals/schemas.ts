@@ -9,6 +9,7 @@ interface SchemaInternals {
   nested: Data;
   base?: AnyModel['base'];
   discriminatorMapping?: { value: unknown };
+  _baseSchema?: AnySchema;
 }
 
 const schemaInternals = (schema: AnySchema) => schema as unknown as SchemaInternals;
@@ -67,6 +68,11 @@ export function transformOf(schema: AnySchema): unknown {
 /** The stored value that marks a subtype's rows. */
 export function subtypeValueOf(schema: AnySchema): unknown {
   return schemaInternals(schema).discriminatorMapping?.value;
+}
+
+/** The schema of a subtype's base. The subtype's model learns its `baseModelName` only after `init`. */
+export function baseSchemaOf(schema: AnySchema): AnySchema | undefined {
+  return schemaInternals(schema)._baseSchema;
 }
 
 /** Grows whenever a path, a plugin or a discriminator is added. */
