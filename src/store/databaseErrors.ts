@@ -18,6 +18,7 @@ function isBrokenSocket(error: Data): boolean {
   const isTransfer = error.syscall === 'read' || error.syscall === 'write';
   return (
     error.code === 'EPIPE' ||
+    error.code === 'ERR_STREAM_WRITE_AFTER_END' ||
     (isTransfer && (error.code === 'ECONNRESET' || error.code === 'ETIMEDOUT'))
   );
 }

@@ -2,6 +2,7 @@ import mongoose, { Mongoose, Schema } from 'mongoose';
 import { dto } from 'mongoose-dto-graphql';
 import { useModels } from '../support/models';
 import { problemsOf } from '../support/errors';
+import { has } from '../support/mongooseFeatures';
 
 const db = useModels();
 const hidden = { type: String, hide: true };
@@ -62,7 +63,7 @@ describe('as a global plugin', () => {
     const child = () => new own.Schema({ pw: String, x: String }, { _id: false });
     const schema = new own.Schema({
       lists: [[child()]],
-      either: { type: own.Schema.Types.Union, of: [Number, child()] },
+      either: has.Union ? { type: own.Schema.Types.Union, of: [Number, child()] } : child(),
       events: [child()],
     });
     schema.path('events').discriminator('K', new own.Schema({ inner: child() }, { _id: false }));

@@ -16,7 +16,9 @@ beforeAll(() => {
   mkdirSync('node_modules/.cache', { recursive: true });
   project = mkdtempSync(resolve('node_modules/.cache/project-'));
   const installed = join(project, 'node_modules/mongoose-dto-graphql');
-  expectToCompile('.', ['-p', 'tsconfig.build.json', '--outDir', join(installed, 'dist')]);
+  // The source's types are checked by `npm run check`, against the locked versions that build it.
+  const outDir = join(installed, 'dist');
+  expectToCompile('.', ['-p', 'tsconfig.build.json', '--noCheck', '--outDir', outDir]);
   cpSync('package.json', join(installed, 'package.json'));
   // Without one, the package's name would resolve to this repository.
   writeFileSync(join(project, 'package.json'), '{}');

@@ -10,6 +10,7 @@ import {
 } from 'mongoose-dto-graphql/plugins';
 import { clientEncryption } from '../support/clientEncryption';
 import { useDatabase } from '../support/database';
+import { has, testIf } from '../support/mongooseFeatures';
 import { bytesOf, KEYS, secret } from '../support/secrets';
 
 jest.mock(
@@ -130,7 +131,7 @@ describe('a path that is declared as encrypted', () => {
   const encrypt = { keyId, algorithm: 'AEAD_AES_256_CBC_HMAC_SHA_512-Random' };
 
   // In automatic mode a write brings plain text, and the driver encrypts it last.
-  test.each([
+  testIf(has.encryptOption).each([
     ['csfle', encrypt],
     ['queryableEncryption', { keyId: keyId[0] }],
   ])(

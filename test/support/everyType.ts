@@ -1,4 +1,5 @@
 import mongoose, { Schema, Types } from 'mongoose';
+import { has } from './mongooseFeatures';
 
 class Shouting extends Schema.Types.String {
   static schemaName = 'Shouting';
@@ -21,6 +22,12 @@ Object.assign(Schema.Types, { Shouting, Pair });
 const id = '65f000000000000000000001';
 const uuid = '09190f70-3d30-11e5-8814-0f4df9a59c41';
 const child = () => new Schema({ v: String }, { _id: false });
+
+const IS_OFFERED = {
+  Union: has.Union,
+  'Union member': has.Union,
+  'borrowed schema type': has.schemaTypeAsType,
+};
 
 /** Each kind of path: its definition given some options, a value, its JSON, its GraphQL type and a selection. */
 export const EVERY_TYPE = [
@@ -196,11 +203,13 @@ export const EVERY_TYPE = [
     id,
     'MongoID',
   ],
-].map(([title, define, value, json, type, selection = '']) => ({
-  title,
-  define,
-  value,
-  json,
-  type,
-  selection,
-}));
+]
+  .filter(([title]) => IS_OFFERED[title] ?? true)
+  .map(([title, define, value, json, type, selection = '']) => ({
+    title,
+    define,
+    value,
+    json,
+    type,
+    selection,
+  }));

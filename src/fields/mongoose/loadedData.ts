@@ -8,7 +8,7 @@ import { isList, isObject, isPlainObject, type Data } from '../../policy/values'
 import type { AnyModel, Field, ValueType } from '../FieldMap';
 import { tryCast } from '../publicScalar';
 import { storedValue, type Step } from '../storedPaths';
-import { isDocument, schemaOf } from './internals/documents';
+import { claimParts, isDocument, schemaOf } from './internals/documents';
 import { mongooseOf } from './internals/schemas';
 import { loadedPathsOf } from './LoadedPaths';
 import { carryPopulations, isPopulatedRow, populationOf } from './populations';
@@ -50,6 +50,7 @@ export function $clone(this: Document): Document {
   const loaded = loadedData.get(this);
   if (loaded) loadedData.set(clone, loaded);
   carryPopulations(this, clone);
+  claimParts(clone);
   return clone;
 }
 

@@ -2,7 +2,12 @@ import type { SchemaType } from 'mongoose';
 import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
 import type { AnySchema } from '../FieldMap';
 import type { DocumentClass } from './internals/documents';
-import { documentArrayOptionsOf, documentClassOf, unionMembersOf } from './internals/pathSettings';
+import {
+  documentArrayOptionsOf,
+  documentClassOf,
+  embeddedTypeOf,
+  unionMembersOf,
+} from './internals/pathSettings';
 import { definitionOf, optionsOf } from './internals/schemas';
 
 /** A schema's paths, without the `map.$*` entries that stand for a map's values. */
@@ -22,7 +27,7 @@ export function hasPath(schema: AnySchema | undefined, path: string): boolean {
 /** The type of an array's elements or a map's values. A document array has its `schema` instead. */
 export function elementTypeOf(type: SchemaType): SchemaType | undefined {
   const holdsElements = type.instance === 'Map' || (type.instance === 'Array' && !type.schema);
-  return holdsElements ? type.getEmbeddedSchemaType() : undefined;
+  return holdsElements ? embeddedTypeOf(type) : undefined;
 }
 
 /** The type itself, then those of its elements and union members, down to any subdocument. */

@@ -81,6 +81,8 @@ function aboutSchemas(sandbox: Sandbox, { schema }: AnyModel): Assumptions {
       return schemas.revisionOf(grown.plugin(same)) > before;
     },
     "a path's definition": () => (schemas.definitionOf(schema, 'link') as Data).ref === 'Sample',
+    "the type of a list's or a map's elements": () =>
+      ['list', 'map'].every((path) => pathSettings.embeddedTypeOf(schema.path(path))),
     "the options of a list's or a map's elements": () =>
       ['children', 'list', 'map'].every((path) =>
         optionSourcesOf(schema, path, schema.path(path)).some(({ rule }) => rule),
@@ -111,6 +113,7 @@ function aboutModels(sandbox: Sandbox, model: AnyModel): Assumptions {
   return {
     'each new model': () => [base, subtype, second].every((made) => announced.has(made)),
     "a model's second collections": () => secondCollectionsOf(base).includes(second),
+    "a subtype's base": () => schemas.baseSchemaOf(subtype.schema) === base.schema,
     "a subtype's stored value": () => schemas.subtypeValueOf(subtype.schema) === 'stored',
     'the global plugins'() {
       const options = {};

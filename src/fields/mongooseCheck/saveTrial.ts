@@ -1,5 +1,6 @@
 import type { Document, Mongoose } from 'mongoose';
 import type { AnyModel } from '../FieldMap';
+import { deleteInScope } from '../mongoose/deleteInScope';
 import { beforeNextSend } from '../mongoose/internals/collections';
 import { ambientSessionOf, stopAmbientSessions } from '../mongoose/internals/models';
 import { Sandbox } from './Sandbox';
@@ -33,7 +34,7 @@ async function runsLastCheck({ calls }: Sandbox, model: AnyModel): Promise<boole
 async function sendsRowScope({ calls }: Sandbox, model: AnyModel): Promise<boolean> {
   const scoped = () => Object.assign(changedDocument(model), { $where: { value: ROW_SCOPE } });
   await scoped().save();
-  await scoped().deleteOne();
+  await deleteInScope(scoped());
   return calls.every(([filter]) => JSON.stringify(filter).includes(ROW_SCOPE));
 }
 

@@ -95,7 +95,8 @@ export async function tryRoutes(
   };
   const model = marked('Marked');
   const moved = marked('Moved');
-  moved.useConnection(sandbox.connect());
+  // Early releases of Mongoose 8 cannot move a model.
+  if ('useConnection' in base.Model) moved.useConnection(sandbox.connect());
   const subtype = marked('Base').discriminator('Subtype', sandbox.schema({})) as AnyModel;
   const second = sandbox.connection.model('Marked', undefined, 'second') as AnyModel;
   const lookup = { from: model.collection.name, pipeline: [], as: 'rows' };

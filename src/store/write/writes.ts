@@ -3,6 +3,7 @@ import type { Document } from 'mongoose';
 import { capabilityOf, type SoftDeletion } from '../../fields/extensions/Extension';
 import type { Action, AnyModel } from '../../fields/FieldMap';
 import type { RowSet } from '../../fields/guards/rowScope';
+import { deleteInScope } from '../../fields/mongoose/deleteInScope';
 import { schemaOf } from '../../fields/mongoose/internals/documents';
 import { decryptSaved, deleteSoftly, hasMongooseDelete } from '../../fields/mongoose/neighbours';
 import { saveTrial } from '../../fields/mongooseCheck/saveTrial';
@@ -96,7 +97,7 @@ export function removeRows(store: Store, selector: RowSelector): Promise<Documen
   return changeState(store, selector, 'remove', async (doc) => {
     if (softDeletion) return orStale(softDeletion.remove(doc));
     if (hasMongooseDelete(schemaOf(doc))) return orStale(deleteSoftly(doc, store.access.viewer.id));
-    const { deletedCount } = (await doc.deleteOne()) as { deletedCount: unknown };
+    const { deletedCount } = (await deleteInScope(doc)) as { deletedCount: unknown };
     if (Number(deletedCount) === 0) throw new Stale();
   });
 }

@@ -4,14 +4,19 @@ import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
 import { useDatabase } from '../../support/database';
 import { EVERY_TYPE } from '../../support/everyType';
 import { fieldsOf, query, wire } from '../../support/graphql';
+import { has, testIf } from '../../support/mongooseFeatures';
 
 const db = useDatabase();
 
+const CLONABLE = EVERY_TYPE.filter(
+  ({ title }) => has.cloneOfNestedDocumentArray || title !== 'nested document array',
+);
+
 describe.each([
-  ['', (schema) => schema],
-  [', after clone()', (schema) => schema.clone()],
-])('every type obeys its rule and has one serialised form%s', (_, copy) => {
-  test.each(EVERY_TYPE)('$title', async ({ define, value, json, type, selection }) => {
+  ['', (schema) => schema, EVERY_TYPE],
+  [', after clone()', (schema) => schema.clone(), CLONABLE],
+])('every type obeys its rule and has one serialised form%s', (_, copy, types) => {
+  test.each(types)('$title', async ({ define, value, json, type, selection }) => {
     const Model = db.model('M', copy(new Schema({ x: define({ hide: '< 30' }) })));
     const created = await Model.create({ x: value });
     const rows = [created, await Model.findOne(), await Model.findOne().lean()];
@@ -68,7 +73,7 @@ test('a lean row of the wrong types reads as its document does', async () => {
   expect(toDTO(Model, await Model.findOne().lean(), { hide: '_id' })).toEqual(expected);
 });
 
-test('the subdocuments of a union follow the rules of all its members', async () => {
+testIf(has.Union)('the subdocuments of a union follow the rules of all its members', async () => {
   const card = new Schema({ number: { type: String, hide: true }, brand: String }, { _id: false });
   const bank = new Schema({ number: String, iban: String }, { _id: false });
   const Model = db.model('M', { pay: { type: Schema.Types.Union, of: [bank, card, Number] } });

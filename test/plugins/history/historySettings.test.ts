@@ -128,9 +128,15 @@ describe('the log gets its index', () => {
 });
 
 test('a bulkWrite in several batches finds each of its errors by position', async () => {
-  const Model = db.model('Bulk', new Schema({ _id: Number }).plugin(history));
   const ids = [0, ...Array(2500).keys(), 0];
   const writes = ids.map((_id) => ({ insertOne: { document: { _id } } }));
-  const { result } = await Model.bulkWrite(writes, { ordered: false }).catch((error) => error);
-  expect([0, 1].map((at) => result.getWriteErrorAt(at)?.index)).toEqual([1, 2501]);
+  async function positions(schema) {
+    const Model = db.model('Bulk', schema);
+    const { result } = await Model.bulkWrite(writes, { ordered: false }).catch((error) => error);
+    return [0, 1].map((at) => result.getWriteErrorAt(at)?.index);
+  }
+  // They are 1 and 2501, but an older Mongoose itself shuffles an unordered bulk: it sorts indexes as text.
+  const plain = await positions(new Schema({ _id: Number }));
+  expect(plain[1]).toBeGreaterThan(1500);
+  expect(await positions(new Schema({ _id: Number }).plugin(history))).toEqual(plain);
 });

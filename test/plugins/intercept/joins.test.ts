@@ -2,6 +2,7 @@ import mongoose from 'mongoose';
 import { withViewer } from 'mongoose-dto-graphql';
 import { history, sequence, softDelete, tenant } from 'mongoose-dto-graphql/plugins';
 import { useDatabase } from '../../support/database';
+import { describeIf, has } from '../../support/mongooseFeatures';
 import { bytesOf, encrypted, searchable } from '../../support/secrets';
 
 const db = useDatabase();
@@ -102,7 +103,13 @@ test("a subtype of a second collection writes rows that the second collection's 
   expect(await stored(Note.collection.name)).toEqual([]);
 });
 
-describe('useConnection', () => {
+test("a subtype without its base's hooks is refused, since it would be outside the plugins", () => {
+  expect(() => notes().discriminator('Memo', new Schema({}), { mergeHooks: false })).toThrow(
+    'Memo: this subtype lacks plugins that its base has: tenant.',
+  );
+});
+
+describeIf(has.useConnection)('useConnection', () => {
   test('the moved model is scoped in its new database, bound before or after', async () => {
     const Note = notes();
     const Bound = Note.byTenant('a');
@@ -150,6 +157,8 @@ describe('another connection', () => {
   test('to another database has its own collections, and cannot write into ours', async () => {
     const { name } = notes().collection;
     const other = await connect(elsewhere.connection.name).asPromise();
+    // Without a model that has plugins, that database's aggregations would be left as they are.
+    other.model('Note', noteSchema(), fresh('notes'));
     const second = fresh('only');
     connection.model('Note', undefined, second);
     await seed(second, ROWS, other);

@@ -1,5 +1,7 @@
+import { types } from 'node:util';
 import type { Document, SchemaType } from 'mongoose';
-import { isObject, type Data } from '../../../policy/values';
+import { privateSlot } from '../../../policy/privateSlot';
+import { isList, isObject, isPlainObject, type Data } from '../../../policy/values';
 import type { AnyModel, AnySchema } from '../../FieldMap';
 import { setStored, unsetStored } from '../../storedPaths';
 import { optionsOf } from './schemas';
@@ -158,13 +160,33 @@ export function populatedVirtualsOf(doc: Document): unknown[] {
   return Object.values(documentInternals(doc).$$populatedVirtuals ?? {});
 }
 
-/** A list or a map that tracks its changes, as against a plain copy such as `toObject` gives. */
+const holders = privateSlot<Document>();
+
+/**
+ * In early releases of Mongoose 8, the lists and maps of a `$clone()` are plain ones, which know no
+ * document. This tells them theirs, so that they count as tracked.
+ */
+export function claimParts(doc: Document, value: unknown = dataOf(doc)): void {
+  if (isDocument(value)) return parentLinkOf(value) && claimParts(value);
+  const isPart = isList(value) || types.isMap(value);
+  if (!isPart && !isPlainObject(value)) return;
+  if (isPart && !isTracked(value)) holders.set(value, doc);
+  const inner = types.isMap(value)
+    ? value.values()
+    : Object.values(isList(value) ? elementsOf(value) : value);
+  for (const member of inner) if (isObject(member)) claimParts(doc, member);
+}
+
+/** A list or a map that a document holds, as against a plain copy such as `toObject` gives. */
 export function isTracked(value: unknown): value is object {
-  return isObject(value) && (value.isMongooseArrayProxy === true || value.$isMongooseMap === true);
+  if (!isObject(value)) return false;
+  return (
+    value.isMongooseArrayProxy === true || value.$isMongooseMap === true || !!holders.get(value)
+  );
 }
 
 /** The document or subdocument that such a list or map belongs to. */
 export function holderOf(tracked: object): Document | undefined {
   const { $parent, $__parent } = tracked as { $parent?: () => Document; $__parent?: Document };
-  return ($parent ? $parent.call(tracked) : $__parent) ?? undefined;
+  return ($parent ? $parent.call(tracked) : $__parent) ?? holders.get(tracked);
 }

@@ -19,9 +19,13 @@ export function replaceDriverMethods<T extends object>(
   return Object.assign(target, methods);
 }
 
-/** `session.client` is private. Each client has one object of options, which it hands to its sessions. */
+/**
+ * `session.client` is private, but a client hands its options to its sessions. Older drivers copy
+ * `client.options` on each read, so we compare the list of hosts, which no two clients share.
+ */
 export function isSessionOf(client: mongo.MongoClient, session: mongo.ClientSession): boolean {
-  return session.clientOptions === client.options;
+  const hosts = session.clientOptions?.hosts;
+  return hosts !== undefined && hosts === client.options.hosts;
 }
 
 interface ServerDescription {

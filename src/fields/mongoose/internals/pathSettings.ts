@@ -15,6 +15,7 @@ interface SchemaTypeInternals {
   enumValues?: unknown[];
   schemaTypes?: SchemaType[];
   schemaOptions?: Data;
+  $__schemaType?: SchemaType;
   $isMongooseDocumentArray?: boolean;
   Constructor?: DocumentClass;
   casterConstructor?: DocumentClass;
@@ -32,6 +33,11 @@ export const isDeselected = (type: SchemaType) => typeInternals(type).selected =
 export const defaultValueOf = (type: SchemaType) => typeInternals(type).defaultValue;
 export const enumValuesOf = (type: SchemaType) => typeInternals(type).enumValues;
 export const indexOptionsOf = (type: SchemaType) => typeInternals(type)._index;
+
+/** In early releases of Mongoose 8, `getEmbeddedSchemaType` gives nothing for a map. */
+export function embeddedTypeOf(type: SchemaType): SchemaType | undefined {
+  return type.getEmbeddedSchemaType() ?? typeInternals(type).$__schemaType;
+}
 
 /** The members of a `Union` path. Any other path has none. */
 export const unionMembersOf = (type: SchemaType) => typeInternals(type).schemaTypes;
