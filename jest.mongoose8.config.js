@@ -5,11 +5,15 @@ module.exports = {
   projects: config.projects.map((project) => ({
     ...project,
     moduleNameMapper: { ...project.moduleNameMapper, '^mongoose$': 'mongoose8' },
-    // These run in processes of their own, which load the default Mongoose.
     testPathIgnorePatterns: [
       '/node_modules/',
+      // These run in processes of their own, which load the default Mongoose.
       '/test/(browser|cli|examples|package|scripts)/',
       '/heavyRequests',
+      // These slow files run on the oldest Mongoose 8 and the newest 9, so not on this one between them.
+      '/(expiry|largeValues|sequence|sizeLimits|tenant)\\.slow',
+      // Typegoose loads only on Mongoose 9.
+      '/typegoose',
     ],
   })),
 };

@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # Runs the tests of the last commit on Node 22, with the lowest version that each peer range claims.
 #
-#   npm run test:versions [-- graphql16 | graphql17]
+#   npm run test:versions [-- graphql16 | apollo5 | graphql17]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 only=${1:-}
-[[ $only =~ ^(|graphql16|graphql17)$ ]] || { echo 'Name graphql16 or graphql17, or neither.' >&2; exit 2; }
+[[ $only =~ ^(|graphql16|apollo5|graphql17)$ ]] || { echo 'Name graphql16, apollo5 or graphql17, or none.' >&2; exit 2; }
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 
@@ -20,19 +20,29 @@ cd "$folder/clone"
 # Other tools here want graphql 16. Under --force, npm never finishes resolving that conflict.
 with() { npm install --no-save --no-audit --no-fund --ignore-scripts --legacy-peer-deps --loglevel=error "$@"; }
 
-# The browser's test and those of our scripts do not depend on these versions.
-test_all_but() { npm run jest -- --testPathIgnorePatterns /test/browser/ /test/scripts/ "$@"; }
+wanted() { [[ -z $only || $only == "$1" ]]; }
 
-if [[ $only != graphql17 ]]; then
-  with mongoose@9.13.1 graphql@16.15.0 @apollo/server@5.5.0
-  # The command line's test runs again below, where graphql differs from the locked one.
-  test_all_but /test/cli/cli
+# The browser's test and those of our scripts do not depend on these versions. changedMongoose rewrites
+# the source of the locked Mongoose, and Typegoose loads on no older one.
+test_all_but() {
+  npm run jest -- --testPathIgnorePatterns /test/browser/ /test/scripts/ /changedMongoose /typegoose "$@"
+}
+
+if wanted graphql16; then
+  with mongoose@9.0.0 graphql@16.8.0 @apollo/server@4.13.0
+  # These slow files run on the locked versions, and in the last row on an older Mongoose than this.
+  test_all_but '/(cli|expiry|largeValues|sequence|tenant)\.slow' /store/heavyRequests
 fi
 
-if [[ $only != graphql16 ]]; then
-  with mongoose@8.24.0 graphql@17.1.0
+if wanted apollo5; then
+  with mongoose@9.0.0 graphql@16.11.0 @apollo/server@5.0.0
+  npm run jest -- /test/apollo/
+fi
+
+if wanted graphql17; then
+  with mongoose@8.9.5 graphql@17.1.0
   # This plugin asks for Mongoose 9, so npm gives it a copy, whose types never finish validating in 8.
   rm -r node_modules/@tsmx/mongoose-encrypted-string/node_modules/mongoose
-  # Apollo Server 5 needs graphql 16.
+  # Apollo Server needs graphql 16.
   test_all_but /test/apollo/ /test/examples/
 fi
