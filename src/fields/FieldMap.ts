@@ -226,6 +226,8 @@ export interface ListType extends Typed {
   readonly kind: 'list';
   /** A setter on the list itself, which may reorder it or drop elements. */
   readonly hasSetter?: boolean;
+  /** It holds indexed coordinates, so a document has no list in the place of an empty one. */
+  readonly dropsEmpty?: boolean;
   readonly element: ValueType;
 }
 

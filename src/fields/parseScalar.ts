@@ -17,6 +17,10 @@ export const MAX_NESTING = 100;
 
 const ISO_DATE =
   /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[T ]([01]\d|2[0-3]):\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[+-]\d\d:?\d\d)?)?$/;
+const DATE_FORMS = 'Send milliseconds since 1970 as a number, or an ISO 8601 date';
+/** As milliseconds this is April 1970, and as seconds the year 2286. */
+const LEAST_MILLISECONDS = 1e10;
+const MOST_MILLISECONDS = Date.UTC(10_000, 0) - 1;
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 
 function refuse(reason: string): never {
@@ -86,6 +90,13 @@ function parseNumber(value: unknown): number {
 
 function parseDate(value: unknown): Date {
   if (types.isDate(value) && !Number.isNaN(+value)) return value;
+  if (typeof value === 'number') return parseEpoch(value);
+  if (typeof value === 'string' && /^\s*-?\d+\s*$/.test(value)) {
+    // Text such as 20240131 or 202401310930 may be a date without its dashes, but never has 13 digits.
+    return /^\s*-?[1-9]\d{12}\s*$/.test(value)
+      ? parseEpoch(Number(value))
+      : refuse(`is ambiguous: its digits could be a year, a date or seconds. ${DATE_FORMS}`);
+  }
   const [text, year, month, day, hour, zone] =
     (typeof value === 'string' && ISO_DATE.exec(value.trim())) || [];
   if (!text)
@@ -100,6 +111,15 @@ function parseDate(value: unknown): Date {
   return calendar.getUTCDate() === Number(day) && !Number.isNaN(+date)
     ? date
     : refuse('is not a date that exists');
+}
+
+/** Milliseconds since 1970, as `Date.now()` gives. A number that looks like another unit is refused. */
+function parseEpoch(time: number): Date {
+  if (time !== 0 && Math.abs(time) < LEAST_MILLISECONDS)
+    refuse(`is ambiguous: so small a number could be seconds or a year. ${DATE_FORMS}`);
+  if (Math.abs(time) > MOST_MILLISECONDS)
+    refuse(`is ambiguous: so large a number could be microseconds. ${DATE_FORMS}`);
+  return Number.isInteger(time) ? new Date(time) : refuse('must be a whole number of milliseconds');
 }
 
 /** Whether a key of a map or a Mixed value could act as an operator, a path or a prototype. */

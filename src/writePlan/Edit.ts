@@ -35,34 +35,44 @@ export interface FieldChange {
   readonly edit: Edit;
   /** The viewer cannot see the stored value, so the write must happen even if it is the same. */
   readonly isUnseen: boolean;
+  /** The nested object that this change leaves empty, and what takes its place. */
+  readonly emptied?: { readonly path: string; readonly value: null | undefined };
 }
 
 export function put(value: unknown): Edit {
   return { op: 'put', value };
 }
 
-/** Whether the edit sets only single values, and replaces no list, object or subdocument. */
-export function isInPlace(edit: Edit): boolean {
+/** Whether the change sets only single values, and replaces no list, object or subdocument. */
+export function isInPlace({ field, edit }: Pick<FieldChange, 'field' | 'edit'>): boolean {
+  if (field.type.kind === 'list') return false;
   if (edit.op === 'put') return !isList(edit.value) && !isPlainObject(edit.value);
-  if (edit.op === 'patch') return edit.changes.every((change) => isInPlace(change.edit));
-  return edit.op === 'map' && edit.entries.every(([, inner]) => isInPlace(inner));
+  if (edit.op === 'patch') return edit.changes.every(isInPlace);
+  return edit.op === 'map' && edit.entries.every(([, inner]) => isInPlace({ field, edit: inner }));
 }
 
 /** The stored form of a new row or subdocument. Its changes are all puts. */
 export function toStored(changes: readonly FieldChange[]): Data {
   const stored: Data = {};
-  for (const { field, edit } of changes) {
-    if (edit.op === 'put' && edit.value !== undefined) setStored(stored, field, edit.value);
+  for (const { field, edit, emptied } of changes) {
+    const value = emptied ? emptied.value : edit.op === 'put' ? edit.value : undefined;
+    const segments = emptied?.path.split('.') ?? field.segments;
+    if (value !== undefined) setStored(stored, { segments }, value);
   }
   return stored;
 }
 
 /** Goes through Mongoose's own `$set`, so that setters run and changes are tracked. */
 export function applyChanges(doc: Document, changes: readonly FieldChange[]): void {
-  for (const { field, edit, isUnseen } of changes) {
+  for (const { field, edit, isUnseen, emptied } of changes) {
+    if (emptied) {
+      doc.$set(emptied.path, emptied.value);
+      doc.markModified(emptied.path);
+      continue;
+    }
     const { storedPath, type, isVirtual } = field;
-    const isCleared =
-      edit.op === 'put' && edit.value == null && type.kind === 'scalar' && !type.ref && !isVirtual;
+    const maySkipSet = type.kind === 'scalar' ? !type.ref : type.kind === 'list' && type.hasSetter;
+    const isCleared = edit.op === 'put' && edit.value == null && maySkipSet && !isVirtual;
     // Null skips the setters: one such as `String` would store it as a value.
     if (isCleared) setStored(dataOf(doc), field, edit.value);
     else
@@ -107,7 +117,7 @@ function applyList(
   { items, isInPlace: staysInPlace, hasSetter }: Edit & { op: 'list' },
   slot: ValueAccessor,
 ): void {
-  const current = () => elementsOf(slot.get() as unknown[]);
+  const current = () => elementsOf((slot.get() ?? []) as unknown[]);
   const old = current().map((value) =>
     isDocument(value) && modelOf(value) ? dataOf(value)._id : value,
   );
@@ -130,6 +140,9 @@ function applyList(
     slot.set(items.flatMap((item) => ('from' in item ? [] : [item.value])));
     const added = current().values();
     elements = items.map((item) => ('from' in item ? old[item.from] : added.next().value));
+    // Under a geospatial index, Mongoose has turned an empty list into no list.
+    if (slot.get() == null && elements.length > 0) slot.set(elements);
   }
-  replaceElements(slot.get() as unknown[], elements);
+  const list = slot.get();
+  if (isList(list)) replaceElements(list, elements);
 }

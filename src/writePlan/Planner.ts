@@ -4,6 +4,7 @@ import {
   type Field,
   type FieldMap,
   type Group,
+  type ListType,
   type ScalarType,
   type SubdocumentType,
   type UnionType,
@@ -18,12 +19,14 @@ import { plainScalar, tryCast } from '../fields/publicScalar';
 import { compareValues } from '../policy/compareValues';
 import type { FieldProblem } from '../policy/errors';
 import { hasConditions, isClosedToAll, type Guard } from '../policy/guard';
-import { isPlainObject, type Data } from '../policy/values';
+import { isList, isPlainObject, type Data } from '../policy/values';
 import { isRecord } from '../rows/records';
 import type { Row } from '../rows/Row';
 import { Serializer } from '../rows/Serializer';
 import { put, toStored, type FieldChange, type Edit } from './Edit';
 import { editList, editMap } from './editCollections';
+import { markEmptiedLocations } from './emptiedLocations';
+import { readFormValue } from './formValues';
 import { escapeHtml, isAsShown, isAsStored, parseValue } from './inputValues';
 import { isContent, type StoredValue, type WriteRights } from './WriteRights';
 
@@ -70,13 +73,16 @@ export class Planner {
   findings: PlanFindings = { invalid: [], forbidden: [], conditional: [] };
 
   constructor(
+    private readonly top: FieldMap,
     readonly rights: WriteRights,
     readonly options: PlannerOptions,
   ) {}
 
   /** `row` is absent where the row or subdocument is being made. */
   record(map: FieldMap, input: Data, row: Row | undefined, at: InputPosition): FieldChange[] {
-    return this.group(map.root, input, map, row, { ...at, sanitize: at.sanitize || map.sanitize });
+    const sanitize = at.sanitize || map.sanitize;
+    const changes = this.group(map.root, input, map, row, { ...at, sanitize });
+    return markEmptiedLocations(changes, { top: this.top, map, row }, this.rights);
   }
 
   /** `stored` is absent where nothing is stored, or the viewer cannot see what is. */
@@ -177,12 +183,13 @@ export class Planner {
 
   private field(
     field: Field,
-    input: unknown,
+    sent: unknown,
     map: FieldMap,
     row: Row | undefined,
     above: InputPosition,
   ): FieldChange[] {
     const { rights, options } = this;
+    const input = options.isMutation ? sent : readFormValue(field.type, sent);
     // In a copy, conditions test the source, and not the row that is being written.
     const isVisible = above.isVisible && (row?.isInCopy ? row : rights).allows(field.read);
     // A hidden field reads as null, so a client that sends the record back does not mean to clear it.
@@ -208,6 +215,11 @@ export class Planner {
     // A hidden subdocument is patched all the same, since its members decide for themselves.
     const isCompared = row && isLoaded && (isVisible || field.type.kind === 'subdocument');
     const stored = isCompared ? { row, field, trail: [], value: row.value(field) } : undefined;
+    // An old row may hold the very '' that a form sends for nothing.
+    if (stored && input !== sent && isAsShown(sent, this.shown(field.type, stored))) return [];
+    // Mongoose drops an empty list of coordinates, so to send one changes nothing.
+    const dropsEmpty = field.type.kind === 'list' && field.type.dropsEmpty;
+    if (dropsEmpty && stored && stored.value === undefined && isEmptyList(input)) return [];
     const attempt = this.attempt(() => this.value(field.type, input, stored, at));
     const edit = attempt.result;
     if (!edit && attempt.isClean) return [];
@@ -226,6 +238,8 @@ export class Planner {
       if (options.denied?.has(field)) refusal ??= 'its write rule does not match';
       if (options.isMutation && field.write.automatic && field.write.rules.length === 0)
         refusal ??= 'it is automatic, and names no existing element';
+      if (refusal && field.storedPath === '_id' && field.default && !row && !map.model)
+        refusal += ', and it names no existing element. Leave it out of a new one';
       if (refusal) return this.forbid(at, refusal) ?? [];
       const guard = writeGuardOf(permission);
       if (hasConditions(guard)) attempt.conditional.push({ field, path: at.path, guard });
@@ -248,7 +262,8 @@ export class Planner {
   /** What null is stored as. The path is removed, unless loading would then fill in its default. */
   private emptyValue(field: Field, isNew: boolean): unknown {
     if (field.isVirtual) return null;
-    if (field.default) return field.type.kind === 'list' ? [] : null;
+    if (field.type.kind === 'list') return emptyListOf(field);
+    if (field.default) return null;
     return isNew && !this.options.isMutation ? null : undefined;
   }
 
@@ -259,7 +274,7 @@ export class Planner {
   ): Edit | undefined {
     if (!stored) return put(undefined);
     if (stored.value == null || this.rights.isConcealed(type, stored)) return undefined;
-    if (type.kind === 'list') return editList(this, type, [], stored, at);
+    if (type.kind === 'list') return this.clearList(type, stored, at);
     return this.rights.holdsProtected(type, stored, at.permission)
       ? this.wouldErase(at)
       : put(undefined);
@@ -274,6 +289,25 @@ export class Planner {
     return given === 'Mixed' && (kept === 'String' || kept === 'Buffer')
       ? put(at.sanitize ? escapeHtml(input) : input)
       : this.value(publicType, input, undefined, at);
+  }
+
+  /** Null drops each element as `[]` does, and then the list itself if it can be absent. */
+  private clearList(type: ListType, stored: StoredValue, at: InputPosition): Edit | undefined {
+    const attempt = this.attempt(() => editList(this, type, [], stored, at));
+    const edit = this.keep(attempt);
+    const { field } = stored;
+    if (field.type !== type || field.isVirtual || isList(emptyListOf(field))) return edit;
+    // A ref that the viewer was not shown stays, and the outcome must not tell whether there is one.
+    const inner = innermost(type);
+    const ref = inner.kind === 'scalar' ? inner.ref : undefined;
+    const target = ref?.by === 'ref' ? ref.model() : undefined;
+    const mayHideIds = target
+      ? !this.rights.access.allows(idGuardOf(target))
+      : ref && ref.by !== 'ref';
+    const isEmptied = edit
+      ? edit.op !== 'list' || edit.items.length === 0
+      : isEmptyList(stored.value);
+    return attempt.isClean && isEmptied && !mayHideIds ? put(undefined) : edit;
   }
 
   private scalar(
@@ -367,6 +401,15 @@ export class Planner {
       ? this.invalid(at, 'is of none of its types')
       : edit;
   }
+}
+
+/** What null is stored as in a list: nothing under `default: undefined`, and null under `default: null`. */
+function emptyListOf({ default: fallback }: Field): unknown {
+  return fallback === 'computed' || isList(fallback?.value) ? [] : fallback?.value;
+}
+
+function isEmptyList(value: unknown): boolean {
+  return isList(value) && value.length === 0;
 }
 
 /** What null on a group means: null on each member that holds content. */

@@ -2,6 +2,7 @@ import { subdocumentsOf, type ListType, type MapType, type ValueType } from '../
 import { dataOf, isDocument } from '../fields/mongoose/internals/documents';
 import { isUnsafeKey, UNSAFE_KEY } from '../fields/parseScalar';
 import { joinPath } from '../fields/paths';
+import { isClosedToAll } from '../policy/guard';
 import { isList, isObject, isPlainObject } from '../policy/values';
 import { mayRead } from '../rows/mayRead';
 import { isRecord } from '../rows/records';
@@ -39,8 +40,10 @@ export function editList(
 
   let comparisons = 0;
   let hasGuesses = false;
-  const items = Array.from(input, (inner, index): ListItem => {
+  const items = Array.from(input, (sent, index): ListItem => {
     const here = { ...at, path: joinPath(at.path, String(index)) };
+    const isUnknown = byKey.has(undefined) && !byKey.has(keyOfInput(element, sent));
+    const inner = isUnknown ? withoutServerMadeId(element, sent) : sent;
     const key = keyOfInput(element, inner);
     const candidates = byKey.get(key) ?? [];
     const isSameAs = (old: StoredValue) => {
@@ -63,7 +66,7 @@ export function editList(
     if (element.kind === 'subdocument' && key !== undefined && candidates.length > 0)
       planner.invalid(here, 'names an element twice');
     hasGuesses ||= key === undefined;
-    return { value: newValue(planner, element, inner, { ...here, isNew: true }) };
+    return { value: newValue(planner, element, sent, { ...here, isNew: true }) };
   });
 
   for (const old of unmatched) {
@@ -130,6 +133,16 @@ function newValue(planner: Planner, type: ValueType, input: unknown, at: InputPo
     return type.kind === 'subdocument' ? planner.invalid(at, 'cannot hold null') : null;
   const edit = planner.value(type, input, undefined, at);
   return edit?.op === 'put' ? edit.value : undefined;
+}
+
+/**
+ * An old element that is stored without an `_id` shows a new one from its default on each read. Where
+ * no client may choose an id, one that names no element may be such an id, so the value must decide.
+ */
+function withoutServerMadeId(type: ValueType, input: unknown): unknown {
+  const id = type.kind === 'subdocument' ? type.map.byStoredPath.get('_id') : undefined;
+  const isServerMade = id?.default && isClosedToAll(id.write.rules.map((show) => ({ show })));
+  return isServerMade && isPlainObject(input) ? { ...input, [id.publicPath]: undefined } : input;
 }
 
 /** What input and stored elements are matched by: a subdocument's `_id`, or a plain value itself. */

@@ -46,7 +46,7 @@ export function planWrite(
   const isNew = !doc || (doc as { isNew?: boolean }).isNew === true;
   const subject = isNew ? undefined : doc;
   const rights = new WriteRights(rowMap, access, subject, isNew, options.absenceInRelation);
-  const planner = new Planner(rights, options);
+  const planner = new Planner(rowMap, rights, options);
   const at = {
     path: options.path ?? '',
     permission: TOP_PERMISSION,
@@ -86,7 +86,7 @@ export function assertRulesHold(plan: WritePlan, changed: object, access: Access
  */
 export function assertWritable(map: FieldMap, input: Data, access: Access): void {
   const rights = new WriteRights(map, access, undefined, false);
-  const planner = new Planner(rights, {});
+  const planner = new Planner(map, rights, {});
   for (const field of map.fields) {
     const value = ownValueAt(input, field.publicPath.split('.'));
     if (value == null || subdocumentsOf(field.type).length > 0 || rights.allows(field.read))

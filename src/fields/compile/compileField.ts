@@ -11,6 +11,7 @@ import {
   type FieldMap,
   type ValueType,
 } from '../FieldMap';
+import { dropsEmptyList } from '../mongoose/geoIndexes';
 import { defaultValueOf, hasSetters } from '../mongoose/internals/pathSettings';
 import { virtualsOf } from '../mongoose/internals/schemas';
 import { pathEncryptedByNeighbour } from '../mongoose/neighbours';
@@ -117,13 +118,15 @@ function pathValue(
   const { default: declaredDefault, required }: Data = declared.options;
   const defaultValue =
     schemaType.instance === 'Array' ? declaredDefault : defaultValueOf(schemaType);
-  const fallback = defaultOf(schemaType);
+  const dropsEmpty =
+    type.kind === 'list' && !schemaType.schema && dropsEmptyList(context.schema, draft.storedPath);
+  const fallback = defaultOf(schemaType, dropsEmpty);
   const readsRow =
     getters.some(usesThis) ||
     (fallback === 'computed' && typeof defaultValue === 'function' && usesDocument(defaultValue)) ||
     (inner.kind === 'scalar' && inner.ref?.by === 'function');
   return {
-    type,
+    type: dropsEmpty ? { ...type, dropsEmpty } : type,
     required:
       declared.isRequired === true &&
       typeof (isList(required) ? required[0] : required) !== 'function',
@@ -135,7 +138,7 @@ function pathValue(
   };
 }
 
-function defaultOf(type: SchemaType): Field['default'] {
+function defaultOf(type: SchemaType, dropsEmpty: boolean): Field['default'] {
   const defaultValue = defaultValueOf(type);
   const { default: declaredDefault, auto } = type.options;
   // An automatic `_id` counts as no default: a row that stores none would show a new one on each read.
@@ -143,10 +146,10 @@ function defaultOf(type: SchemaType): Field['default'] {
   if (defaultValue === null) return { value: null };
   if (hasSetters(type)) return 'computed';
   if (type.instance === 'Array') {
-    return declaredDefault === undefined ||
-      (isList(declaredDefault) && declaredDefault.length === 0)
-      ? { value: [] }
-      : 'computed';
+    const isEmpty =
+      declaredDefault === undefined || (isList(declaredDefault) && declaredDefault.length === 0);
+    if (!isEmpty) return 'computed';
+    return dropsEmpty ? undefined : { value: [] };
   }
   return isObject(defaultValue) || typeof defaultValue === 'function'
     ? 'computed'

@@ -84,7 +84,7 @@ export class RowDraft {
       const isAbsent = storedValue(stored, field) === undefined;
       if (isAbsent && field.default && subdocumentsOf(field.type).length > 0) return true;
       const change = plan.changes.find((candidate) => candidate.field === field);
-      return change && field.type.kind !== 'scalar' && (isAbsent || !isInPlace(change.edit));
+      return change && field.type.kind !== 'scalar' && (isAbsent || !isInPlace(change));
     };
     const pinned = row.map.fields.filter(
       (field) => isWrittenWhole(field) || (restsOnTested && testedFields.includes(field)),
