@@ -1,7 +1,8 @@
 import type { AnyModel } from '../fields/FieldMap';
-import { DtoError } from '../policy/errors';
+import { badInput, DtoError } from '../policy/errors';
 import { isObject, type Data } from '../policy/values';
 import { exceeded, type Limits } from './limits';
+import { MAX_UPDATE_BYTES } from './pins';
 
 const MAX_TIME_EXPIRED = 50;
 
@@ -11,6 +12,21 @@ export class InternalError extends DtoError {
     super('INTERNAL_SERVER_ERROR', message);
     Object.defineProperty(this, 'cause', { value: cause });
   }
+}
+
+/**
+ * Refuses a client's value that is too large for a query, where MongoDB's own error would name no
+ * path. `query` adds up the values that go into the same one.
+ */
+export function assertFitsInQuery(
+  model: AnyModel,
+  value: unknown,
+  path: string,
+  query = { bytes: 0 },
+): void {
+  query.bytes += model.base.mongo.BSON.calculateObjectSize({ value });
+  if (query.bytes > MAX_UPDATE_BYTES)
+    throw badInput(path, `${path} is too large: a whole query may take 16 MB.`);
 }
 
 /** The driver passes Node's own error on when its socket breaks while it sends a command. */

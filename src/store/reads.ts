@@ -2,6 +2,7 @@ import type { RowSet } from '../fields/guards/rowScope';
 import { bracketOf } from '../policy/compareValues';
 import { badInput, ForbiddenError } from '../policy/errors';
 import { bytesOf, textOf } from '../policy/values';
+import { assertFitsInQuery } from './databaseErrors';
 import { assertWithin, type Limits } from './limits';
 import { castOperand } from './operators';
 import { orderOf, type SortTerm } from './order';
@@ -61,7 +62,9 @@ export function keyOfId(id: unknown): string {
 }
 
 export function whereId(store: Store, id: unknown): RowSet {
-  return { _id: castOperand(readableId(store).type, id, '_id') };
+  const _id = castOperand(readableId(store).type, id, '_id');
+  assertFitsInQuery(store.model, _id, '_id');
+  return { _id };
 }
 
 /** `where` is already cast, and tests only what the viewer may read. */
@@ -83,6 +86,7 @@ export async function findByIds(
   const { type } = readableId(store);
   assertWithin(store.limits, 'maxListLength', ids.length, 'The length of _ids');
   const cast = ids.map((id) => castOperand(type, id, '_ids'));
+  assertFitsInQuery(store.model, cast, '_ids');
   const found = await loadByIds(store, cast, toFetch);
   return [...new Set(cast.map(keyOf))].flatMap((key) => found.get(key) ?? []);
 }

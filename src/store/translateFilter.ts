@@ -5,6 +5,7 @@ import { joinPath } from '../fields/paths';
 import { LOGICAL_KEYS } from '../fields/publicNames';
 import { badInput, ForbiddenError } from '../policy/errors';
 import { isList, isPlainObject } from '../policy/values';
+import { assertFitsInQuery } from './databaseErrors';
 import { assertWithin } from './limits';
 import { translateOperators } from './operators';
 import { queryableOf } from './queryable';
@@ -19,7 +20,11 @@ interface Position {
 }
 
 /** Turns a filter in public names into MongoDB's. Every part is applied or refused. */
-export function translateFilter({ map: top, access, limits }: Store, filter: unknown): RowSet {
+export function translateFilter(
+  { map: top, model, access, limits }: Store,
+  filter: unknown,
+): RowSet {
+  const query = { bytes: 0 };
   let terms = 0;
   const countTerms = (count: number) =>
     assertWithin(limits, 'maxFilterTerms', (terms += count), 'The number of terms in the filter');
@@ -92,7 +97,13 @@ export function translateFilter({ map: top, access, limits }: Store, filter: unk
       operators = Object.fromEntries(entriesOf(id, joinPath(publicPath, 'id')));
     }
     countTerms(Object.keys(operators).length);
-    return translateOperators({ ...content, storedPath: path, publicPath }, operators, limits);
+    const rows = translateOperators(
+      { ...content, storedPath: path, publicPath },
+      operators,
+      limits,
+    );
+    assertFitsInQuery(model, rows, publicPath, query);
+    return rows;
   }
 
   return (

@@ -21,15 +21,20 @@ export function ignoreUntouched(row: Row, written: ReadonlySet<Field>): void {
     const doc = holder.source;
     if (!isDocument(doc) || (doc.isNew && (written.has(field) || isKnownToBeNew(holder)))) continue;
     const path = field.storedPath;
-    // Everything in a list that is written whole counts as modified, but not directly.
-    const isTouched =
-      !doc.isNew &&
-      (field.type.kind === 'scalar' ? doc.isDirectModified(path) : doc.isModified(path));
-    if (isTouched || (isVisible && (doc.isNew || !doc.$isDefault(path)))) continue;
+    if (
+      (!doc.isNew && isTouched(doc, field)) ||
+      (isVisible && (doc.isNew || !doc.$isDefault(path)))
+    )
+      continue;
     if (!doc.isNew || storedValue(holder.data, field) === undefined) doc.$ignore(path);
     (row.source as Document).$markValid(storedPathOf(holder, field));
     doc.$markValid(path);
   }
+}
+
+/** Everything in a list that is written whole counts as modified, but not directly. */
+export function isTouched(doc: Document, { type, storedPath }: Field): boolean {
+  return type.kind === 'scalar' ? doc.isDirectModified(storedPath) : doc.isModified(storedPath);
 }
 
 /** A subdocument with no readable `_id` may have been there all along, for all the viewer knows. */
@@ -47,7 +52,7 @@ export function isValidationError(error: unknown): error is MongooseError.Valida
   return isObject(error) && error.name === 'ValidationError' && isObject(error.errors);
 }
 
-const MAX_PROBLEMS_PER_ROW = 100;
+export const MAX_PROBLEMS_PER_ROW = 100;
 
 /**
  * Runs the validate hooks and validators. Mongoose rewrites its whole message for each new error,
@@ -108,7 +113,7 @@ export function missingId(row: Row, id: Field, prefix: string): FieldProblem {
     : unnamedProblem(prefix);
 }
 
-function unnamedProblem(prefix: string): FieldProblem {
+export function unnamedProblem(prefix: string): FieldProblem {
   return {
     path: prefix.slice(0, -1),
     message: 'The record is not valid in a part that you cannot set.',
@@ -116,7 +121,7 @@ function unnamedProblem(prefix: string): FieldProblem {
 }
 
 /** The viewer knows of the field: they may read it here, or a write rule could let them set it. */
-function isNameable({ row, field, isVisible }: Omit<FieldInRow, 'path'>): boolean {
+export function isNameable({ row, field, isVisible }: Omit<FieldInRow, 'path'>): boolean {
   const above = row.withParents().flatMap(({ parent }) => parent?.field ?? []);
   return (
     isVisible ||

@@ -4,6 +4,7 @@ import { capabilityOf, type SoftDeletion } from '../../fields/extensions/Extensi
 import type { Action, AnyModel } from '../../fields/FieldMap';
 import type { RowSet } from '../../fields/guards/rowScope';
 import { deleteInScope } from '../../fields/mongoose/deleteInScope';
+import { beforeNextSend } from '../../fields/mongoose/internals/collections';
 import { schemaOf } from '../../fields/mongoose/internals/documents';
 import { decryptSaved, deleteSoftly, hasMongooseDelete } from '../../fields/mongoose/neighbours';
 import { saveTrial } from '../../fields/mongooseCheck/saveTrial';
@@ -19,7 +20,7 @@ import { runAsIfWanted } from '../../policy/viewer';
 import { Row } from '../../rows/Row';
 import { assertShallow } from '../../writePlan/inputValues';
 import { assertWritable } from '../../writePlan/planWrite';
-import { InternalError, safeError } from '../databaseErrors';
+import { assertFitsInQuery, InternalError, safeError } from '../databaseErrors';
 import { expiryOf } from '../expiry';
 import { countLoadedRow, countRecord } from '../heldSize';
 import { assertWithin } from '../limits';
@@ -38,6 +39,7 @@ import {
 import { translateFilter } from '../translateFilter';
 import { duplicateKeyError, toConflict } from './duplicateKeys';
 import { absencesOf, assertReachable } from './storedRefs';
+import { toRefusedValue } from './refusedValues';
 import { limitTo, loadedFrom, orStale, RowDraft, Stale, type Loaded } from './RowDraft';
 import { ignoreUntouched, isValidationError, problemsOf, toBadInput } from './validation';
 
@@ -180,6 +182,8 @@ function loader(where: RowSet, action: Action, selector: RowSelector, record?: D
 /** Checks every row before any is written. */
 async function checkedWrites(store: Store, drafts: RowDraft[]): Promise<RowWrite[]> {
   const refs = drafts.flatMap((draft) => draft.refs);
+  const queried = { bytes: 0 };
+  for (const { id, path } of refs) assertFitsInQuery(store.model, id, path, queried);
   await assertReachable(store, refs);
   const problems: FieldProblem[] = [];
   for (const draft of drafts) {
@@ -208,6 +212,8 @@ async function write(
       current = undefined;
       for (const rowWrite of await prepare(attemptStore, done)) {
         current = rowWrite;
+        // This lets `toRefusedValue` tell a failure of the row's own write from that of a hook's.
+        beforeNextSend(rowWrite.doc, () => Promise.resolve());
         await rowWrite.save();
         done.push(rowWrite.doc);
       }
@@ -247,10 +253,11 @@ async function write(
     }
     const duplicate = duplicateKeyError(error);
     const row = current && Row.of(map, current.doc, access);
+    const prefix = current?.prefix ?? '';
     let safe = safeError(error, model, limits);
-    if (duplicate) safe = toConflict(duplicate, row?.map ?? map, store, current?.prefix ?? '');
-    else if (row && isValidationError(error))
-      safe = toBadInput(problemsOf(error, row, current?.prefix ?? ''));
+    if (duplicate) safe = toConflict(duplicate, row?.map ?? map, store, prefix);
+    else if (row && isValidationError(error)) safe = toBadInput(problemsOf(error, row, prefix));
+    else if (row) safe = (await toRefusedValue(error, row, store, prefix)) ?? safe;
     const isHalfway = isBulk && isAtomic && (current !== undefined || done.length > 0);
     if (enclosing && isHalfway)
       forbidCommit(

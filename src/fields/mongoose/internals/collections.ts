@@ -52,11 +52,17 @@ function saveCollectionKeyOf(target: object): symbol {
 type SendCheck = (args: unknown[], collection: Collection) => Promise<void>;
 
 const sendChecks = privateSlot<SendCheck | undefined>();
+const sendFailures = privateSlot<unknown>();
 
 /** Runs `check` between a save's last `pre` hook and its write. No hook of ours is sure to be the last. */
 export function beforeNextSend(doc: Document, check: SendCheck): void {
   sendChecks.set(doc, check);
   setDriverCollection(doc, Reflect.get(doc, saveCollectionKeyOf(doc)) as Collection);
+}
+
+/** What the write after `beforeNextSend` threw. A save also throws the errors of its hooks. */
+export function failureOfSend(doc: Document): unknown {
+  return sendFailures.get(doc);
 }
 
 function withSendCheck(doc: Document, collection: Collection): Collection {
@@ -67,7 +73,12 @@ function withSendCheck(doc: Document, collection: Collection): Collection {
       const check = sendChecks.get(doc);
       sendChecks.set(doc, undefined);
       await check?.(args, collection);
-      return (collection[method] as (...all: unknown[]) => unknown)(...args);
+      try {
+        return await (collection[method] as (...all: unknown[]) => unknown)(...args);
+      } catch (error) {
+        sendFailures.set(doc, error);
+        throw error;
+      }
     };
   return Object.assign(Object.create(collection) as Collection, {
     insertOne: checked('insertOne'),
