@@ -44,7 +44,7 @@ export interface Find {
   readonly isForWrite?: boolean;
 }
 
-interface FindMany extends Find {
+export interface FindMany extends Find {
   readonly limit: number;
   /** Gets each batch but the last, of at most 16 MB. If it gives rows, only those are kept. */
   readonly onBatch?: (rows: Data[]) => unknown;
@@ -171,6 +171,34 @@ export class Store {
     );
   }
 
+  /**
+   * Streams what `stages` make of the rows, until `visit` gives `false`. No `find` middleware runs,
+   * so nothing from here may be let out before `find` has given the same row.
+   */
+  async aggregate(where: RowSet, stages: Data[], visit: (row: Data) => boolean): Promise<void> {
+    const rows = this.inScope(where, 'read');
+    if (rows === false) return;
+    const collation = this.map.schema.get('collation');
+    const stream = async () => {
+      const cursor = this.model
+        .aggregate<Data>([{ $match: toFilter(rows) }, ...(stages as never[])])
+        .option({
+          allowDiskUse: true,
+          maxTimeMS: this.limits.maxTimeMS,
+          promoteBuffers: false,
+          ...(collation && { collation }),
+          ...(this.session && { session: this.session }),
+        })
+        .cursor();
+      for await (const row of cursor) if (!visit(row as Data)) return cursor.close();
+    };
+    await this.inTurn(() =>
+      runAsIfWanted(this.access.viewer, stream).catch((error: unknown) => {
+        throw this.failure(error);
+      }),
+    );
+  }
+
   async count(find: Pick<Find, 'where' | 'match'>): Promise<number> {
     return ((await this.run(find, (filter) => this.model.countDocuments(filter))) ?? 0) as number;
   }
@@ -220,13 +248,17 @@ export class Store {
     return skip ? query.skip(skip) : query;
   }
 
+  private inScope(where: RowSet, action: Action): RowSet {
+    const { map, access, deleted } = this;
+    return allOf([rowScope(map, access, action), deletedScope(map, access, deleted), where]);
+  }
+
   private async run(
     { where, match, action = 'read', isForWrite }: Omit<Find, 'projection'>,
     build: (filter: Data) => Query<unknown, unknown>,
     execute = (query: Query<unknown, unknown>): Promise<unknown> => query.exec(),
   ): Promise<unknown> {
-    const { map, access, deleted } = this;
-    const rows = allOf([rowScope(map, access, action), deletedScope(map, access, deleted), where]);
+    const rows = this.inScope(where, action);
     if (rows === false) return undefined;
     return this.inTurn(async () => {
       const filter = sealFilter(this.model, toFilter(rows));

@@ -1,10 +1,19 @@
 import { createHash } from 'node:crypto';
-import type { AnyModel, ScalarName } from '../fields/FieldMap';
-import { withSubtype } from '../fields/publicScalar';
+import { types } from 'node:util';
+import type { ScalarName } from '../fields/FieldMap';
+import { hasMiddleware } from '../fields/mongoose/internals/hooks';
+import { flags } from '../fields/paths';
+import { publicScalar, withSubtype } from '../fields/publicScalar';
 import { bracketOf, type Bracket } from '../policy/compareValues';
 import { badInput } from '../policy/errors';
-import { isList, isObject, valueAtPath } from '../policy/values';
+import { isList, isObject, type Data } from '../policy/values';
+import { meetsList } from './findInRange';
+import { lazy } from './lazy';
 import type { SortTerm } from './order';
+import type { SortKey } from './queryable';
+import { UNUSUAL_TYPES } from './rowsAfter';
+import { idKey, type Position } from './sortedIds';
+import type { Store } from './Store';
 
 const CHECK_BYTES = 6;
 
@@ -23,69 +32,161 @@ const BRACKETS: Record<ScalarName, Bracket | undefined> = {
 };
 
 /**
- * A cursor is a checksum, then a row's values of the sort as BSON. The viewer may read all of them.
+ * A cursor is a checksum, then one of these as BSON:
+ *
+ * - `{ v: [...] }`, a row's values of the sort. The viewer may read all of them.
+ * - `{ id }`, for an old row with a value of another type, which may be anything and is not shown.
+ *   The row is looked up when the cursor comes back.
+ * - `{ index, total }`, where the `_id` is itself an object: its place among the ids of that kind.
+ *
  * The checksum catches damage and another sort. It is no signature: a forged cursor can say only
- * what a filter could.
+ * what a filter could, or name a row that the viewer could page to.
  */
 export class Cursors {
   private readonly sort: string;
 
   /** `terms` end in `_id`. */
   constructor(
-    private readonly model: AnyModel,
+    private readonly store: Store,
     private readonly terms: readonly SortTerm[],
   ) {
     this.sort = JSON.stringify([
-      model.modelName,
+      store.model.modelName,
       terms.map(({ key, direction }) => [key.publicPath, direction]),
     ]);
   }
 
-  encode(row: object): string {
-    const stored = this.terms.map(({ key }) => {
-      const value = valueAtPath(row, key.storedPath) ?? null;
-      // A populate hook may have put the row in place of its id.
-      return withSubtype(key.type, isObject(value) && !bracketOf(value) ? value._id : value);
+  /** Gives the cursor of any of these rows. Those with an unusual `_id` share one query. */
+  encoderFor(rows: readonly Data[]): (row: Data) => Promise<string> {
+    const places = lazy(async () => {
+      const wanted = new Set(rows.map((row) => idKey(this.store, row._id)));
+      const indexes = new Map<string, number>();
+      const total = await this.eachUnusualId((id, index) => {
+        const key = idKey(this.store, id);
+        if (wanted.has(key)) indexes.set(key, index);
+      });
+      return { indexes, total };
     });
-    if (!this.fits(stored)) {
-      throw new Error(
-        'A row holds a value of the wrong type in a sorted field, so it has no cursor.',
-      );
-    }
-    const body = this.model.base.mongo.BSON.serialize({ v: stored });
+    return async (row) => {
+      const values = this.valuesOf(row);
+      if (this.mayHold(values)) return this.pack({ v: values });
+      if (isPlain(values.at(-1))) return this.pack({ id: values.at(-1) });
+      const { indexes, total } = await places();
+      return this.pack({ index: indexes.get(idKey(this.store, row._id)) ?? total, total });
+    };
+  }
+
+  /** Refuses a malformed cursor at once. The function that it gives may have to query. */
+  decode(cursor: string, argument: string): () => Promise<Position> {
+    const { v: values, id, index, total } = this.unpack(cursor) ?? {};
+    if (isList(values) && this.mayHold(values)) return () => Promise.resolve({ values });
+    if (isPlain(id)) return lazy(() => this.positionOfRow(id, argument));
+    if (!Number.isInteger(index) || !Number.isInteger(total))
+      throw badInput(argument, `${argument} is not a cursor of this connection and sort.`);
+    return lazy(async () => {
+      let found: unknown;
+      const totalNow = await this.eachUnusualId((unusual, at) => {
+        if (at === index) found = unusual;
+      });
+      if (found === undefined || totalNow !== total) throw lostCursor(argument);
+      return this.positionOfRow(found, argument);
+    });
+  }
+
+  /** A row out of scope is refused as one that is gone. */
+  private async positionOfRow(id: unknown, argument: string): Promise<Position> {
+    const paths = this.terms.map(({ key }) => key.storedPath);
+    const where = { _id: { $eq: id } };
+    const [row] = await this.store.find({ where, projection: flags(paths, 1), limit: 1 });
+    const values = row && this.valuesOf(row);
+    // A row that has been tidied since has moved, and to follow it would skip or repeat others.
+    if (!values || this.mayHold(values)) throw lostCursor(argument);
+    return values.every(isPlain) ? { values } : { id, lost: () => lostCursor(argument) };
+  }
+
+  /** Visits, in order, the ids in scope that are not plain values, and gives their number. */
+  private async eachUnusualId(visit: (id: unknown, index: number) => void): Promise<number> {
+    let total = 0;
+    await this.store.each(
+      { where: { _id: { $type: UNUSUAL_TYPES } }, projection: { _id: 1 }, order: [['_id', 1]] },
+      (row) => visit(row._id, total++),
+    );
+    return total;
+  }
+
+  /** What the row is sorted by. `undefined` stands for a list, of which MongoDB picks an element. */
+  private valuesOf(row: Data): unknown[] {
+    return this.terms.map(({ key: { storedPath, type } }) => {
+      if (meetsList(row, storedPath)) return undefined;
+      let value: unknown = storedPath.split('.').reduce<unknown>(memberOf, row) ?? null;
+      // A populate hook may have put the row in place of its id.
+      if (type.ref && isObject(value) && !bracketOf(value) && this.mayPopulate) value = value._id;
+      return BRACKETS[type.name] === 'binary' ? withSubtype(type, value) : value;
+    });
+  }
+
+  private get mayPopulate(): boolean {
+    return hasMiddleware(this.store.map.schema, 'find');
+  }
+
+  private mayHold(values: readonly unknown[]): boolean {
+    return (
+      values.length === this.terms.length &&
+      this.terms.every(({ key }, index) => isShown(key, values[index]))
+    );
+  }
+
+  private pack(content: Data): string {
+    const body = this.store.model.base.mongo.BSON.serialize(content);
     return Buffer.concat([this.checksum(body), body]).toString('base64url');
   }
 
-  decode(cursor: string, argument: string): readonly unknown[] {
+  private unpack(cursor: string): Data | undefined {
     const bytes = Buffer.from(cursor, 'base64url');
     const body = bytes.subarray(CHECK_BYTES);
     const isIntact =
       bytes.toString('base64url') === cursor &&
       this.checksum(body).equals(bytes.subarray(0, CHECK_BYTES));
-    const values = isIntact ? this.parse(body) : undefined;
-    if (isList(values) && this.fits(values)) return values;
-    throw badInput(argument, `${argument} is not a cursor of this connection and sort.`);
-  }
-
-  private parse(body: Uint8Array): unknown {
     try {
-      return this.model.base.mongo.BSON.deserialize(body).v;
+      return isIntact ? this.store.model.base.mongo.BSON.deserialize(body) : undefined;
     } catch {
       return undefined;
     }
   }
 
-  private fits(values: readonly unknown[]): boolean {
-    return (
-      values.length === this.terms.length &&
-      this.terms.every(
-        ({ key }, index) =>
-          values[index] === null || bracketOf(values[index]) === BRACKETS[key.type.name],
-      )
-    );
-  }
-
   private checksum(body: Uint8Array): Buffer {
     return createHash('sha256').update(this.sort).update(body).digest().subarray(0, CHECK_BYTES);
   }
+}
+
+/** To MongoDB a Binary or an ObjectId has no members, though in JavaScript it has `buffer`. */
+function memberOf(holder: unknown, key: string): unknown {
+  return isObject(holder) && !bracketOf(holder) && Object.hasOwn(holder, key)
+    ? holder[key]
+    : undefined;
+}
+
+/** Null, or one value that can only be data in a filter. A date beyond JavaScript's range is lost. */
+function isPlain(value: unknown): boolean {
+  if (types.isDate(value)) return !Number.isNaN(+value);
+  return value === null || bracketOf(value) !== undefined;
+}
+
+/**
+ * Whether a cursor may hold this value. Beside the declared type, that is an `_id` of any plain type,
+ * and a number among text, since every number reads as text. Text in a date would not do: some of
+ * it is never shown, and a forged cursor could find that out by comparing.
+ */
+function isShown({ storedPath, type }: SortKey, value: unknown): boolean {
+  if (!isPlain(value)) return false;
+  const bracket = bracketOf(value);
+  if (value === null || bracket === BRACKETS[type.name] || storedPath === '_id') return true;
+  return type.name === 'String' && bracket === 'number' && publicScalar(type, value) != null;
+}
+
+function lostCursor(argument: string) {
+  return badInput(
+    argument,
+    `The place that ${argument} marks has changed. Start from the first page again.`,
+  );
 }

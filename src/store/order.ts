@@ -1,8 +1,5 @@
-import { allOf, anyOf, type RowSet } from '../fields/guards/rowScope';
 import type { Access } from '../policy/Access';
-import { bracketOf } from '../policy/compareValues';
 import { badInput, ForbiddenError } from '../policy/errors';
-import { textOf } from '../policy/values';
 import type { SortKey } from './queryable';
 
 /** MongoDB's own limit. */
@@ -36,31 +33,4 @@ export function withTieBreak(order: Order): Order {
 
 export function reversed(order: Order): Order {
   return order.map(([path, direction]) => [path, direction === 1 ? -1 : 1]);
-}
-
-/**
- * The rows that come after the one with these values, or with `orAt` that row too.
- *
- * Null and missing sort together before every value, but no `$gt` or `$lt` ever crosses between
- * them and a value, so they get branches of their own. The same goes for NaN, which comes next.
- * Each branch is equalities and then one range, which an index on the order serves without a scan.
- */
-export function rowsAfter(order: Order, values: readonly unknown[], orAt = false): RowSet {
-  const ties = order.map(([path], index) => ({ [path]: { $eq: values[index] } }));
-  const branches = order.flatMap(([path, direction], index) => {
-    const value = values[index];
-    let tests: object[];
-    const isNumber = bracketOf(value) === 'number';
-    const isNaN = isNumber && textOf(value) === 'NaN';
-    if (direction === 1)
-      tests = [value === null ? { $ne: null } : isNaN ? { $gte: -Infinity } : { $gt: value }];
-    else if (value === null) tests = [];
-    else if (path === '_id') tests = [{ $lt: value }];
-    // As an equality of its own, NaN can lead MongoDB to another index, and so to a scan.
-    else tests = [{ $lt: value }, isNumber && !isNaN ? { $in: [NaN, null] } : { $eq: null }];
-    return tests.map(
-      (test) => Object.assign({}, ...ties.slice(0, index), { [path]: test }) as RowSet,
-    );
-  });
-  return anyOf(orAt ? [...branches, allOf(ties)] : branches);
 }

@@ -1,17 +1,13 @@
-import { allOf } from '../fields/guards/rowScope';
 import { badInput } from '../policy/errors';
 import { valueAtPath } from '../policy/values';
 import { Cursors } from './cursors';
-import { reversed, rowsAfter } from './order';
+import { findInRange } from './findInRange';
+import { lazy } from './lazy';
 import type { Projection } from './Projection';
 import { countOf, pageSize, readableId, translateSearch, type Search } from './reads';
 import type { Store } from './Store';
 
-/** The parts of a page are functions, so that a query runs only for what is selected, and once. */
-function lazy<T>(compute: () => Promise<T>): () => Promise<T> {
-  let result: Promise<T> | undefined;
-  return () => (result ??= compute());
-}
+// The parts of a page are functions, so that a query runs only for what is selected, and once.
 
 export function numberedPage(
   store: Store,
@@ -61,61 +57,51 @@ export function cursorPage(
     : pageSize(store.limits, first, 'first');
 
   const cursors = new Cursors(
-    store.model,
+    store,
     [...search.sort, { key: id, direction: 1 } as const].slice(0, order.length),
   );
-  const sides = [
-    { order, values: after == null ? undefined : cursors.decode(after, 'after') },
-    {
-      order: reversed(order),
-      values: before == null ? undefined : cursors.decode(before, 'before'),
-    },
-  ] as const;
-  const [start, end] = isBackward ? [sides[1], sides[0]] : sides;
-  const window = allOf([
-    where,
-    ...sides.map((side) => !side.values || rowsAfter(side.order, side.values)),
-  ]);
+  const [afterCursor, beforeCursor] = [
+    after == null ? undefined : cursors.decode(after, 'after'),
+    before == null ? undefined : cursors.decode(before, 'before'),
+  ];
+  const [start, end] = isBackward ? [beforeCursor, afterCursor] : [afterCursor, beforeCursor];
   const projection = toFetch.projection(order.map(([path]) => path));
   const sortPaths = order.slice(0, search.sort.length).map(([path]) => path);
-  const found = lazy(() =>
-    store.find({
-      where: window,
-      order: start.order,
-      projection,
-      limit: size + 1,
-      onBatch: toFetch.sizeCheck?.(),
-      // The sort keys are loaded for the cursors, whether or not the response shows them.
-      onRow(row) {
-        for (const path of sortPaths)
-          store.budget.held.addValue(valueAtPath(row, path), 1, store.limits);
-      },
-    }),
+  const found = lazy(async () =>
+    findInRange(
+      store,
+      { where, order, isBackward, start: await start?.(), end: await end?.() },
+      size + 1,
+      () => ({
+        projection,
+        onBatch: toFetch.sizeCheck?.(),
+        // The sort keys are loaded for the cursors, whether or not the response shows them.
+        onRow(row) {
+          for (const path of sortPaths)
+            store.budget.held.addValue(valueAtPath(row, path), 1, store.limits);
+        },
+      }),
+    ),
   );
 
-  const hasRowsOutside = async (side: typeof start) => {
-    if (!side.values) return false;
-    const outwards = reversed(side.order);
-    const outside = allOf([where, rowsAfter(outwards, side.values, true)]);
-    return (
-      (await store.find({ where: outside, order: outwards, projection: { _id: 1 }, limit: 1 }))
-        .length > 0
-    );
+  /** Whether there is a row at the cursor, or further from the page than it. */
+  const hasRowsOutside = async (cursor: typeof start, isBackward: boolean) => {
+    if (!cursor) return false;
+    const range = { where, order, isBackward, start: await cursor(), includesStart: true };
+    return (await findInRange(store, range, 1)).length > 0;
   };
   // Relay's rule: with `first`, it tells only whether the window between the cursors has more rows.
   const isSizeGiven = first != null || last != null;
   const hasMore = lazy(
-    async () => (await found()).length > size || (!isSizeGiven && hasRowsOutside(end)),
+    async () => (await found()).length > size || (!isSizeGiven && hasRowsOutside(end, isBackward)),
   );
-  const hasEarlier = lazy(() => hasRowsOutside(start));
+  const hasEarlier = lazy(() => hasRowsOutside(start, !isBackward));
   return {
     edges: lazy(async () => {
       const rows = (await found()).slice(0, size);
       if (isBackward) rows.reverse();
-      return rows.map((row) => ({
-        node: store.present(row),
-        cursor: () => cursors.encode(row),
-      }));
+      const cursorOf = cursors.encoderFor(rows);
+      return rows.map((row) => ({ node: store.present(row), cursor: () => cursorOf(row) }));
     }),
     hasNextPage: isBackward ? hasEarlier : hasMore,
     hasPreviousPage: isBackward ? hasMore : hasEarlier,

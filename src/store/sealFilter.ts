@@ -4,7 +4,7 @@ import { copyData } from '../fields/mongoose/hydrate';
 import { hasCustomIdSetter } from '../fields/mongoose/internals/pathSettings';
 import { sanitizesFilters } from '../fields/mongoose/internals/queries';
 import { pathOfSchema } from '../fields/mongoose/schemaTypes';
-import type { Data } from '../policy/values';
+import { bsonTypeOf, isList, isPlainObject, type Data } from '../policy/values';
 
 /** Has no keys for Mongoose to cast or drop. The driver sends what `toBSON` gives. */
 class Verbatim {
@@ -33,14 +33,30 @@ class Verbatim {
  */
 export function sealFilter(model: AnyModel, filter: Data): Data {
   if (Object.keys(filter).length === 0) return filter;
-  return { $and: [survivesCasting(model, filter) ? filter : new Verbatim(filter)] };
+  return { $and: [sealed(model, filter)] };
+}
+
+/** Of the parts of an `$and`, only those are hidden that need it. */
+function sealed(model: AnyModel, filter: Data): object {
+  if (survivesCasting(model, filter)) return filter;
+  const { $and: parts, ...others } = filter;
+  return isList(parts) && Object.keys(others).length === 0
+    ? { $and: parts.map((part) => sealed(model, part as Data)) }
+    : new Verbatim(filter);
+}
+
+/** Whether a test is an ObjectId, or compares with nothing but ObjectIds. */
+function hasOnlyObjectIds(test: unknown): boolean {
+  const operands = isPlainObject(test) ? Object.values(test).flat() : [test];
+  return operands.every((operand) => bsonTypeOf(operand) === 'ObjectId');
 }
 
 function survivesCasting(model: AnyModel, filter: Data): boolean {
   if (sanitizesFilters(model)) return false;
   const id = pathOfSchema(model.schema, '_id');
   const isByPlainId = id?.instance === 'ObjectId' && !hasCustomIdSetter(id);
-  if (isByPlainId && Object.keys(filter).join() === '_id') return true;
+  if (isByPlainId && Object.keys(filter).join() === '_id' && hasOnlyObjectIds(filter._id))
+    return true;
   try {
     const query = new model.base.Query().setOptions({ strictQuery: true });
     return isDeepStrictEqual(query.cast(model, copyData(filter)), filter);
