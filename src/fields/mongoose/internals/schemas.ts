@@ -59,10 +59,16 @@ export function hasBuiltInId(schema: AnySchema): boolean {
   return getters.length > 0 && getters.every(({ name }) => name === 'idGetter');
 }
 
-/** The schema's `toJSON` transform, or the one from `mongoose.set('toJSON')`. */
+/**
+ * The schema's `toJSON` transform, or the one from `mongoose.set('toJSON')`. As in Mongoose, it is given
+ * the options beside it too, such as a list of paths to delete, and the call's take their place.
+ */
 export function transformOf(schema: AnySchema): unknown {
   const { base, options } = schemaInternals(schema);
-  return { ...base?.get('toJSON'), ...(options.toJSON as Data) }.transform;
+  const { transform, ...defaults }: Data = { ...base?.get('toJSON'), ...(options.toJSON as Data) };
+  if (typeof transform !== 'function' || Object.keys(defaults).length === 0) return transform;
+  return (doc: unknown, shape: unknown, given: object): unknown =>
+    (transform as (...args: unknown[]) => unknown)(doc, shape, { ...defaults, ...given });
 }
 
 /** The stored value that marks a subtype's rows. */
