@@ -2,7 +2,7 @@ import { getNamedType } from 'graphql';
 import { toDTO, withViewer } from 'mongoose-dto-graphql';
 import { wire } from '../support/graphql';
 import { subtypeName } from './apps/buildApp';
-import { describeViewer } from './apps/describeApp';
+import { describeViewer, modelNamed } from './apps/describeApp';
 import { fitted } from './apps/describeMutation';
 import { showsInvalidValue } from './apps/judgeMutation';
 import { Oracle } from './apps/Oracle';
@@ -32,12 +32,23 @@ describe('a record that is sent back as it was read is accepted, and changes not
   });
 });
 
-async function throughJSON({ database, note }, viewer, modelName, { id }) {
+async function throughJSON({ app, database, note }, viewer, modelName, { id, model }) {
   const Model = database.models[modelName];
   const doc = await withViewer(viewer, () => Model.findById(id));
   const record = wire(toDTO(Model, doc, { viewer }));
   expect(doc.assignJSON(record, { viewer }).modifiedPaths()).toEqual([]);
+  const form = asForm(record, modelNamed(app, model));
+  expect(doc.assignJSON(form, { viewer }).modifiedPaths()).toEqual([]);
   note('sent to assignJSON');
+}
+
+/** The record's single values, but for texts, as an HTML form sends them. A hidden one is empty. */
+function asForm(record, { fields }) {
+  const controls = fields.filter(
+    ({ kind, scalar, path }) => kind === 'value' && scalar !== 'String' && path.length === 1,
+  );
+  const textOf = (value) => ({ true: 'on', false: 'off' })[value] ?? String(value ?? '');
+  return Object.fromEntries(controls.map(({ path: [name] }) => [name, textOf(record[name])]));
 }
 
 async function throughGraphQL({ server, random, note, evidence }, viewer, modelName, { id }) {

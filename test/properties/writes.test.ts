@@ -12,7 +12,7 @@ import { Oracle } from './apps/Oracle';
 import { testApps } from './apps/testApps';
 
 const VIEWERS = 2;
-const MUTATIONS = 28;
+const MUTATIONS = 30;
 
 const OUTCOMES = [
   ...[
@@ -28,6 +28,8 @@ const OUTCOMES = [
   ...['create', 'update', 'remove', 'restore'].map((action) => `a rightful ${action}`),
   'a rightful create under a condition on a copy',
   'a ref that was set',
+  'a location that MongoDB refused',
+  'an id that the client may not choose',
   'a refPath ref of a hidden kind',
 ];
 
@@ -79,6 +81,10 @@ function judge({ note }, mutation, { result, errors }, before, after) {
     ...problemsWithErrors(mutation, errors, before),
   ];
   if (!result) note(`a refusal: ${errors[0].extensions.code}`);
+
+  if (errors[0]?.message.includes('not a valid location')) note('a location that MongoDB refused');
+  if (errors[0]?.message.includes('Leave it out of a new one'))
+    note('an id that the client may not choose');
 
   if (setsRefOfHiddenKind(mutation, before)) {
     note('a refPath ref of a hidden kind');

@@ -1,4 +1,4 @@
-import { Schema } from 'mongoose';
+import { Schema, Types } from 'mongoose';
 import { dto } from 'mongoose-dto-graphql';
 import * as plugins from 'mongoose-dto-graphql/plugins';
 import { SCALARS } from '../generators';
@@ -39,8 +39,11 @@ function schemaOf(app, model) {
       ...(model.slug && { slug: { type: String, ...model.slug.rule } }),
       ...definitionOf(app, basePaths),
     },
-    // Only a unique index changes an answer, and each index takes time to make.
-    { autoIndex: Boolean(model.uniqueIndex), timestamps: model.stamps === 'timestamps' },
+    // Only these indexes change an answer, and each index takes time to make.
+    {
+      autoIndex: Boolean(model.uniqueIndex) || model.hasLocation,
+      timestamps: model.stamps === 'timestamps',
+    },
   );
   for (const field of model.fields.filter(isComputed)) addVirtual(schema, field);
   if (model.uniqueIndex)
@@ -172,7 +175,12 @@ function pathOf(app, field) {
       ...(field.max && { max: field.max }),
       ...(field.isEnum && { enum: field.values }),
     }),
-    list: () => [{ type: scalar.type, ...options }],
+    list: () => {
+      if (field.isLocation) return { type: [Number], index: '2dsphere', ...options };
+      return field.hasNoDefault
+        ? { type: [scalar.type], default: undefined, ...options }
+        : [{ type: scalar.type, ...options }];
+    },
     map: () => ({ type: Map, of: scalar.type, ...options }),
     ref: () => ({ ...ref(), ...options }),
     refs: () => [{ ...ref(), ...options }],
@@ -185,8 +193,10 @@ function pathOf(app, field) {
   }[field.kind]();
 }
 
-function subdocumentOf(app, { fields, subtypeFields, hasId }) {
-  const schema = new Schema(definitionOf(app, fields), { _id: hasId });
+function subdocumentOf(app, { fields, subtypeFields, hasId, hasServerMadeId }) {
+  const _id = { type: Schema.Types.ObjectId, default: () => new Types.ObjectId(), write: false };
+  const definition = { ...(hasServerMadeId && { _id }), ...definitionOf(app, fields) };
+  const schema = new Schema(definition, { _id: hasId });
   if (fields.some(({ kind }) => kind === 'nested'))
     schema.plugin(dto, { fields: nestedOptions(fields) });
   if (subtypeFields)

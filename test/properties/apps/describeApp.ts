@@ -39,6 +39,8 @@ export function describeApp(random, number) {
   };
   const steps = [
     addFields,
+    addLocation,
+    addServerMadeIds,
     addRefs,
     addCopies,
     addSlug,
@@ -89,6 +91,22 @@ function addFields(random, model) {
       namedField('sealed', { scalar: 'Boolean', values: [true, true, false], write: false }),
       newField(random, { kind: 'value', scalar: 'String', values: MASKED_TEXTS, mask: 'sealed' }),
     );
+}
+
+/** A pair of coordinates under a `2dsphere` index, which refuses a latitude over 90. */
+function addLocation(random, model) {
+  model.hasLocation = random.chance(0.5);
+  const shape = { kind: 'list', scalar: 'Number', isLocation: true, write: true };
+  if (model.hasLocation) model.fields.push(newField(random, shape));
+}
+
+/** A list whose elements get their `_id` from a default of the app's, under `write: false`. */
+function addServerMadeIds(random, model) {
+  if (random.chance(0.6)) return;
+  const fields = [newField(random, { kind: 'value', scalar: 'Number', write: true })];
+  model.fields.push(
+    newField(random, { kind: 'subs', fields, hasId: true, hasServerMadeId: true, write: true }),
+  );
 }
 
 function addRefs(random, model, { models }) {

@@ -119,6 +119,7 @@ function scalarShape(random, kind, { canEncrypt }) {
   const shape = { kind, scalar };
   if (canEncrypt && random.chance(0.4))
     return { ...shape, encrypted: kind === 'value' && random.chance(0.6) ? 'searchable' : true };
+  if (kind === 'list') return { ...shape, hasNoDefault: random.chance(0.5) };
   if (kind !== 'value') return shape;
   // Some stored numbers are above this maximum, as old rows can be.
   if (scalar === 'Number' && random.chance(0.5)) return { ...shape, max: 5 };

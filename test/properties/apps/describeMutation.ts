@@ -1,4 +1,5 @@
 import { getNamedType, getNullableType, isInputObjectType, isListType } from 'graphql';
+import { idOf } from '../generators';
 import { sent } from '../requests';
 import { EMBEDDED_SUBTYPE, subtypeName } from './buildApp';
 import { fieldsOf } from './describeApp';
@@ -16,6 +17,8 @@ const ACTIONS = {
   RemoveMany: 'remove',
   RestoreById: 'restore',
 };
+/** An id that a client tries to give to a new element. */
+export const CHOSEN_ID = idOf(999);
 const OPERATIONS = [
   ...Array(10).fill('UpdateById'),
   ...Array(5).fill('CreateOne'),
@@ -99,11 +102,15 @@ function rowPatch(context, allFields) {
       kindField || ['owner', 'title', 'heir', 'serial', model.leadRef].includes(stored),
   );
   const plain = offered.filter(({ kind }) => kind === 'value' || kind === 'ref');
+  const unusual = offered.filter(
+    ({ isLocation, hasServerMadeId }) => isLocation || hasServerMadeId,
+  );
   const chosen = [
     ...random
       .shuffled(random.chance(action === 'create' ? 0.6 : 0.3) ? plain : offered)
       .slice(0, random.integer(1, 2)),
     ...random.some(decisive, action === 'create' ? 0.4 : 0.25),
+    ...random.some(unusual, operation === 'UpdateById' ? 0.3 : 0),
   ];
   const patch = patchOf(context, chosen, action === 'create' ? {} : row.data);
   if (action !== 'create') return patch;
@@ -149,6 +156,8 @@ function patchValue(context, field, stored) {
   const { random, oracle } = context;
   if (field.isDistinct) return distinctValue(context, field, stored);
   if (random.chance(0.12)) return null;
+  if (field.isLocation && random.chance(0.8))
+    return random.pick([[35, 139], null, stored?.toReversed() ?? []]);
   if (!field.fields) {
     if (stored !== undefined && random.chance(0.15)) return stored;
     const targets = field.targets ?? [field.target];
@@ -174,9 +183,10 @@ function patchValue(context, field, stored) {
     );
   if (field.kind !== 'subs') return element(stored);
   const kept = random.some(stored ?? [], 0.8).map((old) => element(old));
-  const added = random.list(0, 1, () =>
-    element(undefined, field.subtypeFields && random.chance(0.5)),
-  );
+  const added = random.list(field.hasServerMadeId ? 1 : 0, 1, () => ({
+    ...(field.hasServerMadeId && random.chance(0.6) && { _id: CHOSEN_ID }),
+    ...element(undefined, field.subtypeFields && random.chance(0.5)),
+  }));
   return random.shuffled([...kept, ...added]);
 }
 
@@ -195,11 +205,14 @@ function inputOf(fields, patch) {
   for (const field of fields.filter(({ stored }) => stored in patch)) {
     const holder = field.path.length > 1 ? (input.group ??= {}) : input;
     holder[field.path.at(-1)] = mapElements(field, patch[field.stored], (value) =>
-      field.fields ? inputOf(membersOf(field), value) : sent(value),
+      field.fields ? inputOf(membersOf(field), value) : spelled(value),
     );
   }
   return Object.fromEntries(Object.entries(input).filter(([, value]) => value !== undefined));
 }
+
+/** Of the dates that the rows have, the earlier ones are sent as milliseconds. */
+const spelled = (value) => (value instanceof Date && +value < 2e12 ? +value : sent(value));
 
 /** Drops what the input type does not offer, as a client must. */
 export function fitted(value, type) {

@@ -78,6 +78,7 @@ export function valueOf(random, app, field, tag) {
     if (field.scalar) return random.pick(field.values ?? SCALARS[field.scalar].values);
     return random.pick(idsOf(modelNamed(app, field.target ?? field.targets[0])));
   };
+  if (field.isLocation) return random.shuffled([1, 2, 10]).slice(0, 2);
   if (isList(field)) return random.list(0, field.fields ? 2 : 3, one);
   return isMap(field) ? { x: one(), ...(random.chance(0.5) && { y: one() }) } : one();
 }

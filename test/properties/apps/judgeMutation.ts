@@ -3,6 +3,7 @@ import { SCALARS } from '../generators';
 import { sent } from '../requests';
 import { fieldsOf } from './describeApp';
 import { chainsOf, isComputed, isRef, mask, membersOf } from './describeFields';
+import { CHOSEN_ID } from './describeMutation';
 import { mapElements, membersIn } from './describeRows';
 import { SOME_ROW } from './Oracle';
 
@@ -32,6 +33,7 @@ export function problemsWithChanges(mutation, before, after, note) {
     const problems = [
       ...problemsWithScope(mutation, before, after, old, now),
       ...(now ? problemsWithValues(mutation, before, after, old, now) : []),
+      ...(now && textOf(now.data).includes(CHOSEN_ID) ? ['the client chose an id'] : []),
       ...(now ? problemsWithRefs(before, after, old, now, note) : []),
     ];
     return problems.map((problem) => `${nameOf(old ?? now)}: ${problem}`);
