@@ -1,4 +1,5 @@
 import type { Document, Model, Schema } from 'mongoose';
+import { compareValues } from '../policy/compareValues';
 import type { Conditions } from '../policy/conditions';
 import type { Guard } from '../policy/guard';
 import type { ParsedRule } from '../policy/parseRule';
@@ -290,6 +291,15 @@ export function baseOf(map: FieldMap): FieldMap {
 /** The maps that a row read through `map` can turn out to have. */
 export function variantsOf(map: FieldMap): readonly FieldMap[] {
   return map.family?.base === map ? [map, ...map.family.subtypes] : [map];
+}
+
+/** The subtype that a stored discriminator value stands for. Mongoose also accepts its name. */
+export function subtypeFor(map: FieldMap, value: unknown): FieldMap | undefined {
+  const subtypes = map.family?.subtypes ?? [];
+  return (
+    subtypes.find(({ subtype }) => subtype?.name === value) ??
+    subtypes.find(({ subtype }) => compareValues(subtype?.value, value) === 0)
+  );
 }
 
 /** The map whose rules hold for every row read through `map`. */

@@ -1,10 +1,16 @@
 import type { Document } from 'mongoose';
-import { compareValues } from '../policy/compareValues';
 import { assertNoProblems, badInput } from '../policy/errors';
 import type { Data } from '../policy/values';
 import { compileLoneSchema, compileModel } from './compile/compileFieldMap';
 import { capabilityOf, unbound } from './extensions/Extension';
-import { mapsWithin, variantsOf, type AnyModel, type AnySchema, type FieldMap } from './FieldMap';
+import {
+  subtypeFor,
+  mapsWithin,
+  variantsOf,
+  type AnyModel,
+  type AnySchema,
+  type FieldMap,
+} from './FieldMap';
 import { modelOf, type DocumentClass } from './mongoose/internals/documents';
 import { revisionOf } from './mongoose/internals/schemas';
 import { baseModelOf, isModel } from './mongoose/models';
@@ -48,15 +54,6 @@ export function fieldMapOfDocument(doc: Document): FieldMap {
   const documentClass = doc.constructor as DocumentClass;
   return inspected(
     cached(documentClass, documentClass.schema, () => compileLoneSchema(documentClass)),
-  );
-}
-
-/** The subtype that a stored discriminator value stands for. Mongoose also accepts its name. */
-export function subtypeFor(map: FieldMap, value: unknown): FieldMap | undefined {
-  const subtypes = map.family?.subtypes ?? [];
-  return (
-    subtypes.find(({ subtype }) => subtype?.name === value) ??
-    subtypes.find(({ subtype }) => compareValues(subtype?.value, value) === 0)
   );
 }
 

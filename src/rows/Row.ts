@@ -2,12 +2,13 @@ import { types } from 'node:util';
 import type { Document } from 'mongoose';
 import {
   innermost,
+  subtypeFor,
   type Copy,
   type Field,
   type FieldMap,
   type SubdocumentType,
 } from '../fields/FieldMap';
-import { fieldMapOfDocument, subtypeFor } from '../fields/fieldMapOf';
+import { fieldMapOfDocument } from '../fields/fieldMapOf';
 import {
   dataOf,
   elementsOf,

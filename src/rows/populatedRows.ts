@@ -65,7 +65,7 @@ function onlyRowsOf(model: AnyModel, value: unknown): unknown {
 function wasSetSince({ row, field, trail }: ValueSite): boolean {
   const { source, parent } = row;
   if (!isDocument(source) || trail.length > 0) return false;
-  return parent ? source.isDirectModified(field.storedPath) : !source.populated(field.storedPath);
+  return parent ? source.isDirectModified([field.storedPath]) : !source.populated(field.storedPath);
 }
 
 /** For a missing row in a map, Mongoose makes a new document with another id. */

@@ -1,5 +1,5 @@
 import { baseOf, mapsWithin, type Field, type FieldMap } from '../fields/FieldMap';
-import { isDocument } from '../fields/mongoose/internals/documents';
+import { holdsDefault, isDocument } from '../fields/mongoose/internals/documents';
 import { storedValue } from '../fields/storedPaths';
 import { memoize } from '../policy/memoize';
 import type { Row } from './Row';
@@ -21,7 +21,7 @@ export function hasReadableContent(row: Row, isShown: (field: Field) => boolean)
   if (!mayConceal(baseOf(row.map)) || row.parent?.field.default) return true;
   const doc = isDocument(row.source) && !row.source.isNew ? row.source : undefined;
   const isStored = (field: Field) =>
-    storedValue(row.data, field) !== undefined && !doc?.$isDefault(field.storedPath);
+    storedValue(row.data, field) !== undefined && !(doc && holdsDefault(doc, field.storedPath));
   // The virtual `id` only repeats `_id`, which Mongoose may have made up on loading.
   const isComputed = ({ isVirtual, isJsonOnly, storedPath }: Field) =>
     isVirtual && !(isJsonOnly && storedPath === 'id');

@@ -1,6 +1,7 @@
 import {
   innermost,
   subdocumentsOf,
+  subtypeFor,
   type Field,
   type FieldMap,
   type Group,
@@ -10,14 +11,13 @@ import {
   type UnionType,
   type ValueType,
 } from '../fields/FieldMap';
-import { subtypeFor } from '../fields/fieldMapOf';
 import { idGuardOf } from '../fields/guards/relationGuards';
 import { permissionOf, writeGuardOf, type WritePermission } from '../fields/guards/writePermission';
 import { Refusal } from '../fields/parseScalar';
 import { joinPath } from '../fields/paths';
 import { plainScalar, tryCast } from '../fields/publicScalar';
 import { compareValues } from '../policy/compareValues';
-import type { FieldProblem } from '../policy/errors';
+import { DtoError, type FieldProblem } from '../policy/errors';
 import { hasConditions, isClosedToAll, type Guard } from '../policy/guard';
 import { isList, isPlainObject, type Data } from '../policy/values';
 import { isRecord } from '../rows/records';
@@ -35,6 +35,9 @@ export const SUBTYPE_INPUT = '_t';
 
 const NOT_LOADED_WHOLE =
   'was not loaded whole, so this change would erase the rest. Select all its paths';
+
+const NO_OBJECT_ABOVE =
+  'cannot be written, since this row stores something else in place of the object that holds it';
 
 /** Where an input value goes. */
 export interface InputPosition {
@@ -56,6 +59,8 @@ export interface PlannerOptions {
   readonly denied?: ReadonlySet<Field>;
   /** From a GraphQL client: it cannot choose an automatic `_id`, and null stores nothing. */
   readonly isMutation?: boolean;
+  /** Where an old row stores a value that does not fit: at the field, or in place of a nested object above it. */
+  readonly misfitAt?: (row: Row, field: Field) => 'field' | 'above' | undefined;
 }
 
 export interface PlanFindings {
@@ -152,7 +157,13 @@ export class Planner {
   /** A stored value as this viewer reads it. */
   shown(type: ValueType, { row, field, trail, value }: StoredValue): unknown {
     const virtuals = this.options.isMutation ? 'listed' : true;
-    return new Serializer({ wire: true, virtuals }).value(type, value, { row, field, trail });
+    try {
+      return new Serializer({ wire: true, virtuals }).value(type, value, { row, field, trail });
+    } catch (error) {
+      // A getter may fail on an old value. The viewer then read nothing, and may still replace it.
+      if (field.needsDocument && !(error instanceof DtoError)) return undefined;
+      throw error;
+    }
   }
 
   private group(
@@ -194,6 +205,9 @@ export class Planner {
     const isVisible = above.isVisible && (row?.isInCopy ? row : rights).allows(field.read);
     // A hidden field reads as null, so a client that sends the record back does not mean to clear it.
     if (input === null && (!isVisible || field.storedPath === '_id')) return [];
+    // So does a value that does not fit its type.
+    const misfit = row && options.misfitAt?.(row, field);
+    if (input === null && misfit) return [];
     if (field.storedPath === map.family?.key && compareValues(input, map.subtype?.value) === 0)
       return [];
     // An edited element without an `_id` counts as new, but still has the virtuals that JSON showed.
@@ -254,6 +268,7 @@ export class Planner {
     }
     this.keep(attempt);
     if (!edit) return [];
+    if (misfit === 'above') return this.invalid(at, NO_OBJECT_ABOVE) ?? [];
     const isUnseen = !!row && (!isVisible || !isLoaded || field.needsDocument);
     const isCleared = edit.op === 'put' && edit.value === undefined;
     return [{ field, edit: isCleared ? put(this.emptyValue(field, !row)) : edit, isUnseen }];

@@ -77,7 +77,14 @@ export function compileModel(model: AnyModel, isSource = false): FieldMap {
     const { modelName: label, schema } = variantModel as { modelName: string; schema: AnySchema };
     const layer = topLayer(compilation, label, schema, () => map, base?.layers[0]);
     const layers = [...(base?.layers ?? []), layer];
-    return { map, label, schema, layers, model: variantModel, hydrate: hydrateModel(variantModel) };
+    return {
+      map,
+      label,
+      schema,
+      layers,
+      model: variantModel,
+      hydrate: hydrateModel(variantModel, map),
+    };
   };
   const base = variantOf(model);
   const subtypes = Object.values(model.discriminators ?? {}).map(
@@ -96,7 +103,7 @@ export function compileLoneSchema(documentClass: DocumentClass): FieldMap {
   const compilation = newCompilation();
   const [map, label, { schema }] = [emptyMap(), 'Subdocument', documentClass];
   const layers = [topLayer(compilation, label, schema, () => map)];
-  fill(compilation, { map, label, schema, layers, hydrate: hydrateAs(documentClass) });
+  fill(compilation, { map, label, schema, layers, hydrate: hydrateAs(documentClass, map) });
   return finish(compilation, map);
 }
 
@@ -326,7 +333,7 @@ function subdocumentMap(
     label,
     schema,
     layers,
-    hydrate: hydrateAs(documentClass),
+    hydrate: hydrateAs(documentClass, map),
     inheritedVirtuals: virtuals,
   };
   const { conditions, write } = layers.findLast((layer) => layer.schema === schema) as SchemaLayer;
@@ -336,7 +343,7 @@ function subdocumentMap(
     const subtype = { map: emptyMap(), label: `${label}(${name})`, schema: subtypeSchema };
     const fromBase = { schema: subtypeSchema, inheritsFrom: schema, conditions, write, names: [] };
     const layer = innerLayer(compilation, subtype.label, fromBase);
-    const hydrate = hydrateAs(documentClass.discriminators?.[name] ?? documentClass);
+    const hydrate = hydrateAs(documentClass.discriminators?.[name] ?? documentClass, subtype.map);
     variants.set(name, { ...base, ...subtype, layers: [...layers, layer], hydrate });
   }
   fillFamily(compilation, base, variants);

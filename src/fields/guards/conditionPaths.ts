@@ -4,7 +4,13 @@ import type { Reading, RowPath, RowPaths } from '../../policy/rowFilter';
 import { isList, isObject, isPlainObject, valueAtPath, type Data } from '../../policy/values';
 import { derivationsOf, foreseenValues } from '../extensions/derivedValues';
 import type { Field, FieldMap, ValueType } from '../FieldMap';
-import { dataOf, elementsOf, isDocument, schemaOf } from '../mongoose/internals/documents';
+import {
+  dataOf,
+  elementsOf,
+  holdsDefault,
+  isDocument,
+  schemaOf,
+} from '../mongoose/internals/documents';
 import { isMiscast } from '../mongoose/loadedData';
 import { loadedPathsOf } from '../mongoose/LoadedPaths';
 import { holdsCiphertext, markerOf } from '../mongoose/neighbours';
@@ -151,8 +157,8 @@ function isUnreadable(data: Data, { foreignSecret, storedPath }: Field): boolean
 function fieldValue(holder: object, field: Field): unknown {
   if (!isDocument(holder)) return storedValue(dataOf(holder), field);
   const path = field.storedPath;
-  if (!holder.isNew && holder.$isDefault(path)) return undefined;
-  const ids: unknown = holder.isModified(path) ? undefined : holder.populated(path);
+  if (!holder.isNew && holdsDefault(holder, path)) return undefined;
+  const ids: unknown = holder.isModified([path]) ? undefined : holder.populated(path);
   return ids ?? storedValue(dataOf(holder), field);
 }
 

@@ -1,27 +1,29 @@
 import type { Document } from 'mongoose';
 import { isList, isPlainObject, type Data } from '../../policy/values';
 import type { AnyModel, FieldMap } from '../FieldMap';
+import { hydrateFitting } from '../misfits';
 import type { DocumentClass } from './internals/documents';
 import { madeOf } from './loadedData';
 import { keepLoadedPaths, loadedPathsOf } from './LoadedPaths';
 
 /** Makes a document of a lean row, for getters and virtuals. It holds what the row does, and no more. */
-export function hydrateModel(model: AnyModel): FieldMap['hydrate'] {
+export function hydrateModel(model: AnyModel, map?: FieldMap): FieldMap['hydrate'] {
   return (row) => {
-    const hydrate = (options?: { hydratedPopulatedDocs: true }) => {
-      const projection = loadedPathsOf(row)?.projectionForDocument(row);
-      const data = mapValues(row, withDocuments);
-      return keepLoadedPaths(
-        row,
-        madeOf(row, model.hydrate(data, projection, options) as Document),
-      );
+    const projection = () => loadedPathsOf(row)?.projectionForDocument(row);
+    const hydrate = (data: Data) => {
+      const withOptions = (options?: { hydratedPopulatedDocs: true }) =>
+        model.hydrate(mapValues(data, withDocuments), projection(), options) as Document;
+      try {
+        return withOptions({ hydratedPopulatedDocs: true });
+      } catch {
+        // Under `hydratedPopulatedDocs`, a stored value that fails its cast throws. A query would skip it.
+        return withOptions();
+      }
     };
-    try {
-      return hydrate({ hydratedPopulatedDocs: true });
-    } catch {
-      // Under `hydratedPopulatedDocs`, a stored value that fails its cast throws. A query would skip it.
-      return hydrate();
-    }
+    return keepLoadedPaths(
+      row,
+      madeOf(row, map ? hydrateFitting(map, row, hydrate) : hydrate(row)),
+    );
   };
 }
 
@@ -33,8 +35,8 @@ function withDocuments(value: unknown): unknown {
   return model ? hydrateModel(model)(value) : mapValues(value, withDocuments);
 }
 
-export function hydrateAs(documentClass: DocumentClass): FieldMap['hydrate'] {
-  return (row) => new documentClass().init(copyData(row));
+export function hydrateAs(documentClass: DocumentClass, map: FieldMap): FieldMap['hydrate'] {
+  return (row) => hydrateFitting(map, row, (data) => new documentClass().init(copyData(data)));
 }
 
 /** Copies plain objects and lists at any depth. Mongoose changes what it hydrates and casts. */

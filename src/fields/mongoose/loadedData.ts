@@ -61,7 +61,7 @@ export function isMiscast(top: object, [field, ...rest]: readonly Step[]): boole
     return isPopulatedRow.get(top) === true && !fieldFits(top as Data, field, rest, false);
   const loaded = loadedData.get(top);
   // A modified scalar will replace what is stored. Of a list or a subdocument, a save may write a part.
-  if (!loaded || (field.type.kind === 'scalar' && top.isDirectModified(field.storedPath)))
+  if (!loaded || (field.type.kind === 'scalar' && top.isDirectModified([field.storedPath])))
     return false;
   return !fieldFits(loaded.row, field, rest, loaded.mayBeJSON === true);
 }

@@ -92,7 +92,7 @@ function addCopies(schema: AnySchema): void {
       readRulesFrom: { [to]: ref },
       derivation: {
         paths: [to],
-        isStale: (doc) => doc.isNew || doc.isModified(ref),
+        isStale: (doc) => doc.isNew || doc.isModified([ref]),
         nextValue: (doc, row, before) => nextCopy(to, doc, row, before),
       },
     });

@@ -8,13 +8,14 @@ import {
   type Field,
 } from '../../fields/FieldMap';
 import { allOf, rowScope, toFilter } from '../../fields/guards/rowScope';
+import { hydrateFitting } from '../../fields/misfits';
 import { copyData } from '../../fields/mongoose/hydrate';
 import { beforeNextSend } from '../../fields/mongoose/internals/collections';
 import { initializeTimestamps, modelOf } from '../../fields/mongoose/internals/documents';
 import { madeOf } from '../../fields/mongoose/loadedData';
-import { setStored, storedValue } from '../../fields/storedPaths';
+import { storedValue } from '../../fields/storedPaths';
 import type { FieldProblem } from '../../policy/errors';
-import { isList, isPlainObject, valueAtPath, type Data } from '../../policy/values';
+import { isList, isPlainObject, type Data } from '../../policy/values';
 import { Row } from '../../rows/Row';
 import { applyChanges, isInPlace, toStored, type Edit } from '../../writePlan/Edit';
 import { planWrite } from '../../writePlan/planWrite';
@@ -23,7 +24,7 @@ import { canPin, fittingFilter } from '../pins';
 import { sealFilter } from '../sealFilter';
 import type { Store } from '../Store';
 import { addedRefs, storedRefsOf, type StoredRef } from './storedRefs';
-import { placesIn, storedPathOf } from './places';
+import { StoredMisfits } from './StoredMisfits';
 import { ResultCheck } from './ResultCheck';
 import { ignoreUntouched, missingId, validate } from './validation';
 
@@ -40,6 +41,7 @@ export class RowDraft {
     readonly refs: readonly StoredRef[],
     /** Goes before the paths in its errors. */
     readonly prefix: string,
+    private readonly misfits?: StoredMisfits,
   ) {}
 
   static create(store: Store, input: Data, path: string): RowDraft {
@@ -60,12 +62,16 @@ export class RowDraft {
 
   static update(
     store: Store,
-    { doc, stored, refs }: Loaded,
+    { doc, stored, refs, misfits }: Loaded,
     input: Data,
     absenceInRelation: AbsenceInRelation,
   ): RowDraft {
     const { map, access } = store;
-    const plan = planWrite(map, input, doc, access, { isMutation: true, absenceInRelation });
+    const plan = planWrite(map, input, doc, access, {
+      isMutation: true,
+      absenceInRelation,
+      misfitAt: (holder, field) => misfits.at(holder, field),
+    });
     // Errors from loading are filed by index, so they must go before any element moves.
     ignoreUntouched(Row.of(map, doc, access), new Set());
     applyChanges(doc, plan.changes);
@@ -91,7 +97,7 @@ export class RowDraft {
     );
     const pins = pinned.flatMap((field) => unchanged(field, stored, store.model));
     limitTo(doc, store, 'update', pins);
-    return new RowDraft(store, doc, resultCheck, addedRefs(refs, row), '');
+    return new RowDraft(store, doc, resultCheck, addedRefs(refs, row), '', misfits);
   }
 
   /** Runs the validate hooks and validators, then tests the conditions on the row that results. */
@@ -117,7 +123,8 @@ export class RowDraft {
         if (mayBeLarge) args[0] = await fittingFilter(collection, args, store.model);
       });
     }
-    return orStale(doc.save({ validateBeforeSave: false }));
+    const save = () => orStale(doc.save({ validateBeforeSave: false }));
+    return this.misfits?.keptDuring(save) ?? save();
   }
 }
 
@@ -135,19 +142,15 @@ export interface Loaded {
   readonly doc: Document;
   readonly stored: Data;
   readonly refs: readonly StoredRef[];
+  readonly misfits: StoredMisfits;
 }
 
 export function loadedFrom(store: Store, stored: Data): Loaded {
-  const doc = madeOf(stored, store.model.hydrate(copyData(stored)) as Document);
+  const hydrate = (data: Data) => store.model.hydrate(copyData(data)) as Document;
+  const doc = madeOf(stored, hydrateFitting(store.map, stored, hydrate));
   doc.$session(store.session ?? null);
   const row = Row.of(store.map, doc, store.access);
-  // Mongoose drops a value that fails its cast, and a list that is written whole would lose it.
-  for (const { row: holder, field } of placesIn(row)) {
-    if (!holder.parent || storedValue(holder.data, field) !== undefined) continue;
-    const raw = valueAtPath(stored, storedPathOf(holder, field));
-    if (raw !== undefined) setStored(holder.data, field, raw);
-  }
-  return { doc, stored, refs: storedRefsOf(row) };
+  return { doc, stored, refs: storedRefsOf(row), misfits: new StoredMisfits(row, stored) };
 }
 
 /** Puts the row scope into the filter of the document's own write. */

@@ -10,7 +10,7 @@ import {
 import { fieldMapOf } from '../../fields/fieldMapOf';
 import { findRefPath, modelsOfTarget } from '../../fields/guards/relationGuards';
 import { rowScope } from '../../fields/guards/rowScope';
-import { dataOf } from '../../fields/mongoose/internals/documents';
+import { dataOf, holdsDefault } from '../../fields/mongoose/internals/documents';
 import { hasMiddleware } from '../../fields/mongoose/internals/hooks';
 import { namesOfRefPath } from '../../fields/mongoose/targets';
 import { isWithin } from '../../fields/paths';
@@ -106,7 +106,7 @@ export function addedRefs(before: readonly StoredRef[], row: Row): StoredRef[] {
 /** Everything in a list that is written whole counts as modified, but not directly. */
 function isWritten({ row, field }: FieldInRow): boolean {
   const [doc, path] = [row.document(), field.storedPath];
-  if (doc.isNew) return storedValue(row.data, field) !== undefined && !doc.$isDefault(path);
+  if (doc.isNew) return storedValue(row.data, field) !== undefined && !holdsDefault(doc, path);
   return doc.directModifiedPaths().some((modified) => isWithin(modified, path));
 }
 

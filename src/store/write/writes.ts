@@ -122,13 +122,13 @@ function changeState(
 ): Promise<Document[]> {
   const load = loader(whereFor(store, selector), action, selector);
   return write(store, 'filter' in selector, async (attemptStore, done) =>
-    (await load(attemptStore, done)).map(({ doc }) => ({
+    (await load(attemptStore, done)).map(({ doc, misfits }) => ({
       doc,
       prefix: '',
       save() {
         ignoreUntouched(Row.of(attemptStore.map, doc, attemptStore.access), new Set());
         limitTo(doc, attemptStore, action);
-        return change(doc);
+        return misfits.keptDuring(() => change(doc));
       },
     })),
   );

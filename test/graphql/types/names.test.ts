@@ -195,6 +195,19 @@ describe('a path that is no GraphQL name', () => {
     });
   });
 
+  test('is one path although it has a space', async () => {
+    const paths = {
+      _id: Number,
+      'pass word': { type: String, hide: true, write: true },
+      'is new': { type: Boolean, default: true },
+    };
+    const Bag = db.model('Bag', paths, { access });
+    await Bag.collection.insertOne({ _id: 1 });
+    const source = 'mutation { bagUpdateById(_id: 1, record: { passWord: "p" }) { recordId } }';
+    await query(buildDtoSchema({ models: [Bag] }), source);
+    expect(await Bag.collection.findOne()).toEqual({ _id: 1, 'pass word': 'p' });
+  });
+
   test('asks for a key if it has no Latin letters', () => {
     expect(problemsOf(() => buildDtoSchema({ models: [db.model('M', { 名前: String })] }))).toEqual(
       ["M.名前: '名前' has no valid GraphQL form. Give the path a key."],

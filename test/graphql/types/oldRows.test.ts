@@ -98,3 +98,94 @@ test('code that crashes on an old row tells the client nothing, and the server e
   expect(await failure(schema, create(''))).toEqual(hidden);
   expect(await failure(schema, create('name: "refused"'))).toEqual({ message: 'Not that name.' });
 });
+
+describe('a stored value that does not fit its type', () => {
+  const UPDATE =
+    'mutation ($record: RowUpdateInput!) { rowUpdateById(_id: 1, record: $record) { recordId } }';
+
+  async function rowWith(paths, data) {
+    const Row = db.model(
+      'Row',
+      { _id: Number, note: String, ...paths },
+      { access: { update: true } },
+    );
+    await Row.collection.insertOne({ _id: 1, ...data });
+    const schema = buildDtoSchema({ models: [Row], nullable: true });
+    return {
+      read: async (selection) => (await query(schema, `{ rowOne { ${selection} } }`)).rowOne,
+      refusal: (record) => failure(schema, UPDATE, {}, { record }),
+      async after(record) {
+        await query(schema, UPDATE, {}, { record });
+        return Row.collection.findOne({}, { projection: { _id: 0, __v: 0 } });
+      },
+    };
+  }
+
+  test('stays when its row is sent back or patched elsewhere, and can be replaced', async () => {
+    const paths = {
+      age: { type: Number, default: 18 },
+      scores: [Number],
+      days: { type: Map, of: Date },
+      card: new Schema({ tags: [String] }, { _id: false }),
+      home: { tags: [String] },
+    };
+    const data = {
+      age: 'n/a',
+      scores: [1, 'n/a', 2],
+      days: { a: 'never' },
+      card: 'none',
+      home: 'Oslo',
+    };
+    const { read, after } = await rowWith(paths, data);
+    const record = await read('age scores days card { tags } home { tags }');
+    expect(record).toEqual({ age: null, scores: [1, 2], days: {}, card: null, home: { tags: [] } });
+    expect(await after({ ...record, note: 'a' })).toEqual({ ...data, note: 'a' });
+    expect(await after({ age: 5, scores: [3] })).toMatchObject({ age: 5, scores: [3] });
+  });
+
+  test('stays in an element that moves', async () => {
+    const paths = {
+      cards: [{ _id: Number, age: Number, scores: [Number], home: { city: String } }],
+    };
+    const odd = { _id: 1, age: 'n/a', scores: [1, 'n/a'], home: 'Oslo' };
+    const { after } = await rowWith(paths, { cards: [odd, { _id: 2, age: 'n/a', scores: [] }] });
+    expect((await after({ cards: [{ _id: 2, age: 5 }, { _id: 1 }] })).cards).toEqual([
+      { _id: 2, age: 5, scores: [] },
+      odd,
+    ]);
+  });
+
+  test('in a list leaves the other elements under their rules', async () => {
+    const paths = { cards: [{ _id: Number, label: String, pin: { type: String, hide: true } }] };
+    const { after, refusal } = await rowWith(paths, { cards: ['none', { _id: 1, pin: 'P' }] });
+    expect(await refusal({ cards: [{ _id: 2 }] })).toMatchObject({ code: 'FORBIDDEN' });
+    expect((await after({ cards: [{ _id: 1, label: 'a' }] })).cards).toEqual([
+      { _id: 1, pin: 'P', label: 'a' },
+    ]);
+  });
+
+  test('in place of a nested object costs no getter, and refuses a write inside it', async () => {
+    const paths = {
+      home: { city: String, tags: [String] },
+      name: { type: String, get: (name) => `${name}!` },
+    };
+    const { read, refusal } = await rowWith(paths, { home: 'Oslo', name: 'Ada' });
+    expect(await read('name home { city }')).toEqual({ name: 'Ada!', home: { city: null } });
+    expect(await refusal({ home: { city: 'Rome' } })).toMatchObject({
+      code: 'BAD_USER_INPUT',
+      fields: [{ path: 'home.city' }],
+    });
+  });
+
+  test('on which a getter fails can be replaced', async () => {
+    const config = {
+      type: String,
+      get: (text) => JSON.parse(text),
+      set: JSON.stringify,
+      publicType: 'JSON',
+    };
+    const { after } = await rowWith({ config }, { config: 'not JSON' });
+    expect(await after({ config: null, note: 'a' })).toEqual({ config: 'not JSON', note: 'a' });
+    expect(await after({ config: [1] })).toMatchObject({ config: '[1]' });
+  });
+});

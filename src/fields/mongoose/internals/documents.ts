@@ -70,6 +70,11 @@ export function elementsOf(list: readonly unknown[]): readonly unknown[] {
   return (list as { __array?: unknown[] }).__array ?? list;
 }
 
+/** Given text, this and `isModified` would take `first name` for two paths. Its types lack the list. */
+export function holdsDefault(doc: Document, path: string): boolean {
+  return doc.$isDefault([path] as never);
+}
+
 /** `doc.isSelected()` says yes for a path that was only partly loaded, so we read the projection. */
 export function projectionOf(doc: Document): Data | undefined {
   return documentInternals(doc).$__.selected ?? undefined;
