@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { types } from 'node:util';
 import type { ScalarName } from '../fields/FieldMap';
-import { hasMiddleware } from '../fields/mongoose/internals/hooks';
+import { allOf, anyOf } from '../fields/guards/rowScope';
 import { flags } from '../fields/paths';
 import { publicScalar, withSubtype } from '../fields/publicScalar';
 import { bracketOf, type Bracket } from '../policy/compareValues';
@@ -56,7 +56,7 @@ export class Cursors {
     ]);
   }
 
-  /** Gives the cursor of any of these rows. Those with an unusual `_id` share one query. */
+  /** Gives the cursor of any of these rows. They share what has to be looked up. */
   encoderFor(rows: readonly Data[]): (row: Data) => Promise<string> {
     const places = lazy(async () => {
       const wanted = new Set(rows.map((row) => idKey(this.store, row._id)));
@@ -67,8 +67,9 @@ export class Cursors {
       });
       return { indexes, total };
     });
+    const reader = lazy(() => this.readerFor(rows));
     return async (row) => {
-      const values = this.valuesOf(row);
+      const values = (await reader())(row);
       if (this.mayHold(values)) return this.pack({ v: values });
       if (isPlain(values.at(-1))) return this.pack({ id: values.at(-1) });
       const { indexes, total } = await places();
@@ -98,7 +99,7 @@ export class Cursors {
     const paths = this.terms.map(({ key }) => key.storedPath);
     const where = { _id: { $eq: id } };
     const [row] = await this.store.find({ where, projection: flags(paths, 1), limit: 1 });
-    const values = row && this.valuesOf(row);
+    const values = row && (await this.readerFor([row]))(row);
     // A row that has been tidied since has moved, and to follow it would skip or repeat others.
     if (!values || this.mayHold(values)) throw lostCursor(argument);
     return values.every(isPlain) ? { values } : { id, lost: () => lostCursor(argument) };
@@ -114,19 +115,26 @@ export class Cursors {
     return total;
   }
 
-  /** What the row is sorted by. `undefined` stands for a list, of which MongoDB picks an element. */
-  private valuesOf(row: Data): unknown[] {
-    return this.terms.map(({ key: { storedPath, type } }) => {
-      if (meetsList(row, storedPath)) return undefined;
-      let value: unknown = storedPath.split('.').reduce<unknown>(memberOf, row) ?? null;
-      // A populate hook may have put the row in place of its id.
-      if (type.ref && isObject(value) && !bracketOf(value) && this.mayPopulate) value = value._id;
-      return BRACKETS[type.name] === 'binary' ? withSubtype(type, value) : value;
-    });
-  }
+  /** Gives what each of these rows is sorted by. `undefined` stands for a list, of which MongoDB picks an element. */
+  private async readerFor(rows: readonly Data[]): Promise<(row: Data) => unknown[]> {
+    // An object in a ref may be stored there, or a populate hook may have put a row in place of its id.
+    const refs = this.terms.flatMap(({ key }) => (key.type.ref ? key.storedPath : []));
+    const ids = rows
+      .filter((row) => refs.some((path) => hasMembers(memberAt(row, path))))
+      .map((row) => row._id);
+    const holdsObject = anyOf(refs.map((path) => ({ [path]: { $type: 'object' } })));
+    const where = allOf([{ _id: { $in: ids } }, holdsObject]);
+    const stored = await this.store.find({ where, projection: { _id: 1 }, limit: ids.length });
+    const unpopulated = new Set(stored.map((row) => idKey(this.store, row._id)));
 
-  private get mayPopulate(): boolean {
-    return hasMiddleware(this.store.map.schema, 'find');
+    return (row) =>
+      this.terms.map(({ key: { storedPath, type } }) => {
+        if (meetsList(row, storedPath)) return undefined;
+        let value: unknown = memberAt(row, storedPath) ?? null;
+        if (type.ref && hasMembers(value) && !unpopulated.has(idKey(this.store, row._id)))
+          value = value._id;
+        return BRACKETS[type.name] === 'binary' ? withSubtype(type, value) : value;
+      });
   }
 
   private mayHold(values: readonly unknown[]): boolean {
@@ -160,10 +168,14 @@ export class Cursors {
 }
 
 /** To MongoDB a Binary or an ObjectId has no members, though in JavaScript it has `buffer`. */
-function memberOf(holder: unknown, key: string): unknown {
-  return isObject(holder) && !bracketOf(holder) && Object.hasOwn(holder, key)
-    ? holder[key]
-    : undefined;
+function hasMembers(value: unknown): value is Data {
+  return isObject(value) && !bracketOf(value);
+}
+
+function memberAt(row: Data, path: string): unknown {
+  return path
+    .split('.')
+    .reduce<unknown>((holder, key) => (hasMembers(holder) ? holder[key] : undefined), row);
 }
 
 /** Null, or one value that can only be data in a filter. A date beyond JavaScript's range is lost. */

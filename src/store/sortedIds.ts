@@ -101,7 +101,7 @@ function withSortKeys(order: Order): Data[] {
   const innerIndex = (parent: string) => `innerIndexOf${parents.indexOf(parent)}`;
   const values = paths.map((path, index) => {
     const isOutOfReach = ancestorsOf(path).map((parent) => ({
-      $isNumber: `$${innerIndex(parent)}`,
+      $gte: [`$${innerIndex(parent)}`, 0],
     }));
     return [
       `k${index}`,

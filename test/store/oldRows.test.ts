@@ -201,3 +201,15 @@ test('the plugins apply to rows that hold lists', async () => {
   const { expectOrder } = await serve(db.model('M', schema), rows, 'V_X_ASC', { tenantId: 'ours' });
   await expectOrder([0, 1, 4]);
 });
+
+test('an object that is stored in a ref is not taken for a row that a hook populated', async () => {
+  const Target = db.model('Target', {});
+  await Target.collection.insertMany([1, 2, 3].map((n) => ({ _id: idOf(n) })));
+  const schema = new Schema({ n: Number, v: { type: Schema.Types.ObjectId, ref: 'Target' } });
+  schema.pre('find', function () {
+    this.populate('v');
+  });
+  const values = [idOf(3), { _id: idOf(2), name: 'x' }, idOf(1)];
+  const { expectOrder } = await serve(db.model('M', schema), rowsOf(values));
+  await expectOrder([1, 2, 0]);
+});
