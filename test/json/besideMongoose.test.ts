@@ -166,6 +166,13 @@ const CHANGES = {
       options: { toJSON: { transform: (doc) => ({ a: doc.get('a', null, { getters: false }) }) } },
     },
   },
+  "a getter is given the document's value, and not its JSON": {
+    paths: { b: { type: Buffer, get: (value) => Buffer.isBuffer(value) } },
+    options: { toJSON: { getters: true, virtuals: false } },
+    row: { b: Buffer.from('a') },
+    before: { b: false },
+    after: { b: true },
+  },
   "a path's transform always runs": {
     paths: { a: { type: String, transform: (text) => `${text}!` } },
     row: { a: 'x' },
