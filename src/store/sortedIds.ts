@@ -127,6 +127,7 @@ function withSortKeys(order: Order): Data[] {
     ...values.map(([name]) => unwind(name)),
     { $project: { keys: Object.fromEntries(keys) } },
     { $sort: sortByKeys(order) },
+    // eslint-disable-next-line no-restricted-syntax -- MongoDB's name for the id, and none of Mongoose's
     { $group: { _id: '$_id', keys: { $first: '$keys' } } },
   ];
 }

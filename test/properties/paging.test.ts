@@ -39,7 +39,8 @@ function rowsOf(untidiness) {
       { weight: 6, arbitrary: tidy },
       ...others.map((arbitrary) => ({ weight: untidiness, arbitrary })),
     );
-  const value = (path) => mostly(fc.constantFrom(...TIDY[path], null), single, list);
+  const value = (path) =>
+    mostly(fc.constantFrom(...TIDY[path], null, ...(path === 's' ? [] : [SECRET])), single, list);
   const some = (paths) => fc.record(paths, { requiredKeys: [], noNullPrototype: true });
   const home = some({ s: value('s'), n: value('n') });
   const notHome = fc.constantFrom(SECRET, 5, null);
@@ -183,5 +184,5 @@ test("a connection gives every row once and in MongoDB's order, whatever types a
       );
     },
   );
-  await fc.assert(property, runs(20));
+  await fc.assert(property, runs(30));
 }, 600_000);
