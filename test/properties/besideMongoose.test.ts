@@ -66,7 +66,7 @@ function definitionOf({ paths }, virtuals) {
     const settings = {
       default: () => values[0],
       // Mongoose hands a getter the JSON form of its value, which differs for these types.
-      get: /Buffer|Decimal|Mixed/.test(scalar) ? undefined : describe,
+      get: /Buffer|Decimal|Mixed|UUID/.test(scalar) ? undefined : describe,
       transform: describe,
       required: true,
     };
