@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/no-unused-vars, @typescript-eslint/no-empty-object-type --
    a merged declaration must repeat Mongoose's type parameters, and adds only by extending */
-import type { FieldOptions } from '../fields/options';
+import type { FieldOptions, GraphQLFieldOptions } from '../fields/options';
 import type { FromDTOOptions, JSONInput } from './fromDTO';
 import type { DTO, ToDTOOptions } from './toDTO';
 
@@ -9,11 +9,17 @@ type ToJSONOptions = {
   [K in keyof ToDTOOptions]-?: ToDTOOptions & { [P in K]: ToDTOOptions[P] };
 }[keyof ToDTOOptions];
 
+/** On a path, an option such as `description` may be another library's, and of any type. */
+type PathOptions = Omit<FieldOptions, keyof GraphQLFieldOptions> & {
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as Mongoose types any unknown option
+  [K in keyof GraphQLFieldOptions]: any;
+};
+
 // Type parameters that have a default are left out where we can, since they differ between Mongoose's versions.
 declare module 'mongoose' {
-  interface SchemaTypeOptions<T> extends FieldOptions {}
+  interface SchemaTypeOptions<T> extends PathOptions {}
 
-  interface VirtualTypeOptions extends FieldOptions {}
+  interface VirtualTypeOptions extends PathOptions {}
 
   interface ToObjectOptions extends ToDTOOptions {}
 

@@ -117,3 +117,15 @@ export async function derived(): Promise<unknown[]> {
 }
 // @ts-expect-error a key must be named as active
 postSchema.plugin(encryption, { keys });
+
+// Options of these names that are another library's still compile.
+new Schema({
+  ours: { type: String, description: 'Text.', relation: false, publicType: 'JSON' },
+  theirs: { type: String, description: { en: 'Text.' }, relation: 'many', publicType: 1 },
+});
+buildDtoSchema({
+  models: [Person, { model: Person, name: 'Employee', operations: { findMany: 'people' } }],
+  nullable: true,
+});
+// @ts-expect-error There is no such operation.
+buildDtoSchema({ models: [{ model: Person, operations: { findAll: true } }] });

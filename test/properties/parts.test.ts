@@ -56,7 +56,10 @@ function partsOf(fields, holder, json, above) {
     .filter(({ kind, stored }) => PART_KINDS.includes(kind) && holder[stored] != null)
     .flatMap((field) => {
       const part = holder[field.stored];
-      const expected = field.path.reduce((value, name) => value?.[name], json);
+      const expected = (field.isOdd ? [field.stored] : field.path).reduce(
+        (value, name) => value?.[name],
+        json,
+      );
       const label = `${above}.${field.stored}`;
       const inside = (element, inner, name) =>
         partsOf(membersIn(field, element), element, inner, name);

@@ -48,7 +48,8 @@ function asForm(record, { fields }) {
     ({ kind, scalar, path }) => kind === 'value' && scalar !== 'String' && path.length === 1,
   );
   const textOf = (value) => ({ true: 'on', false: 'off' })[value] ?? String(value ?? '');
-  return Object.fromEntries(controls.map(({ path: [name] }) => [name, textOf(record[name])]));
+  const names = controls.map(({ isOdd, stored, path }) => (isOdd ? stored : path[0]));
+  return Object.fromEntries(names.map((name) => [name, textOf(record[name])]));
 }
 
 async function throughGraphQL({ server, random, note, evidence }, viewer, modelName, { id }) {

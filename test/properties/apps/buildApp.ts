@@ -130,8 +130,8 @@ function addVirtual(schema, field) {
   schema.virtual(field.stored, {
     ...options,
     ref: field.target,
-    localField: '_id',
-    foreignField: field.foreignField,
+    localField: field.joinsOwner ? ['_id', 'owner'] : '_id',
+    foreignField: field.joinsOwner ? [field.foreignField, 'owner'] : field.foreignField,
     justOne: field.result === 'one',
     ...(field.result === 'count' ? { count: true } : { options: { sort: { _id: 1 } } }),
   });
@@ -164,6 +164,7 @@ function pathOf(app, field) {
     type: idType(field.target),
     ref: field.target,
     ...(field.copy && { denormalize: field.copy }),
+    ...(field.staysId && { relation: false }),
   });
   const scalar = SCALARS[field.scalar];
   return {
@@ -171,6 +172,7 @@ function pathOf(app, field) {
       type: scalar.type,
       ...options,
       ...MASKS[field.mask],
+      ...(field.publicType && { publicType: field.publicType }),
       ...(field.hasDefault && { default: scalar.values[0] }),
       ...(field.max && { max: field.max }),
       ...(field.isEnum && { enum: field.values }),

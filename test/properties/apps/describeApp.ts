@@ -35,6 +35,7 @@ export function describeApp(random, number) {
     models,
     route: inTurn(['built', 'apollo', 'composed', 'applied']),
     onDenied: random.pick(['null', 'error']),
+    nullable: inTurn([false, true, false]),
     strict: inTurn([true, true, true, false, false]),
   };
   const steps = [
@@ -186,6 +187,7 @@ function addVirtuals(random, model, { models }) {
           kind: 'reverse',
           target: holder.name,
           foreignField: ref.stored,
+          joinsOwner: random.chance(0.4),
           result: random.pick(['many', 'one', 'count']),
           rule: random.pick([{ show: true }, { show: true }, { show: 'mine' }]),
           write: undefined,

@@ -11,7 +11,7 @@ import { SCALARS } from '../generators';
  *              virtual                    gives the value of the field `follows`
  *              reverse                    a populate virtual
  *   stored     its stored name, which no other field of the app has
- *   path       its public path, and `naming` the options that give it
+ *   path       its path in GraphQL, and `naming` the options that give it. With `isOdd`, JSON has `stored`
  *   rule       `{ show, hide }`, and `write` its write rule
  */
 
@@ -52,11 +52,12 @@ export const readRule = (random) => random.pick(READ_RULES);
 export const writeRule = (random) => random.pick(WRITE_RULES);
 
 /** A field with a new name and any rules, unless `shape` gives its own. */
-export function newField(random, shape, namings = ['stored', 'name', 'key']) {
+export function newField(random, shape, namings = ['stored', 'name', 'name', 'key', 'key', 'odd']) {
   const number = random.unique();
   const stored = `p${number}`;
   const names = {
     stored: { path: [stored], naming: {} },
+    odd: { stored: `p-${number}`, path: [stored], naming: {}, isOdd: true },
     name: { path: [`field${number}`], naming: { name: `Field ${number}` } },
     key: { path: ['group', `k${number}`], naming: { key: `group.k${number}` } },
   }[random.pick(namings)];
@@ -79,7 +80,7 @@ export function describeFields(random, place, min, max) {
       ...(place.depth > 0 ? ['nested', 'sub', 'subs', 'subs', 'subMap'] : []),
     ]);
     // A key is absolute, so it would take a member out of its nested object.
-    const namings = place.isNested || kind === 'nested' ? ['stored', 'name'] : undefined;
+    const namings = place.isNested || kind === 'nested' ? ['stored', 'name', 'odd'] : undefined;
     return newField(random, shapeOf(random, kind, place), namings);
   });
 }
@@ -89,6 +90,7 @@ function shapeOf(random, kind, place) {
     return {
       kind: random.pick(['ref', 'ref', 'refs', 'refMap']),
       target: random.pick(place.targets),
+      staysId: random.chance(0.25),
     };
   if (kind === 'masked')
     return {
@@ -96,6 +98,7 @@ function shapeOf(random, kind, place) {
       scalar: 'String',
       values: MASKED_TEXTS,
       mask: random.pick(['getter', 'transform']),
+      publicType: random.pick([undefined, 'JSON', 'String']),
     };
   if (['value', 'list', 'map'].includes(kind)) return scalarShape(random, kind, place);
 

@@ -48,6 +48,12 @@ const FEATURES = {
     (model) => model[name],
   ]),
   strict: (_, app) => app.strict,
+  nullable: (_, app) => app.nullable,
+  publicType: anyField(({ publicType }) => publicType),
+  'relation: false': anyField(({ staysId }) => staysId),
+  'a path that is no GraphQL name': anyField(({ isOdd }) => isOdd),
+  'a join on a second field that is guarded': (model) =>
+    anyField(({ joinsOwner }) => joinsOwner)(model) && model.fields[0].rule.show === '>= 30',
   auditTrail: ({ stamps }) => stamps === 'auditTrail',
   extendSchema: ({ isExtended }) => isExtended,
   'encrypted field': anyField(({ encrypted }) => encrypted === true),

@@ -214,11 +214,12 @@ export function problemsWithErrors({ model, action, variables }, errors, oracle)
     .join();
   const has = (text, name) => new RegExp(`\\b${name}\\b`, 'i').test(text);
   return chainsOf(membersOf(model)).flatMap((chain) => {
-    const { stored, path, naming } = chain.at(-1);
+    const { stored, path, naming, isOdd } = chain.at(-1);
     const publicName = path.at(-1);
-    if (stored !== publicName && has(told, stored))
+    if (stored !== publicName && !isOdd && has(told, stored))
       return `an error names the stored path ${stored}`;
-    const isNamed = has(told, publicName) || (naming?.name && has(told, naming.name));
+    const isNamed =
+      has(told, publicName) || has(told, stored) || (naming?.name && has(told, naming.name));
     const hasUse =
       oracle.mayRead(model, chain, SOME_ROW) || oracle.mayWrite(model, chain, SOME_ROW, action);
     return isNamed && !hasUse && !has(request, publicName)

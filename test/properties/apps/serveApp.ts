@@ -41,11 +41,11 @@ export const rootFieldName = (modelName, operation) =>
  * Serves the models by the app's route. `schemaFor(viewer)` is the schema that a client would
  * write its requests for, and `send(viewer, request)` gives the response as the client gets it.
  */
-export async function serveApp({ route, onDenied }, models) {
+export async function serveApp({ route, onDenied, nullable }, models) {
   const isComposed = route === 'composed' || route === 'applied';
   let schema = isComposed
-    ? composedSchema(models, onDenied)
-    : buildDtoSchema({ models: Object.values(models), onDenied });
+    ? composedSchema(models, { onDenied, nullable })
+    : buildDtoSchema({ models: Object.values(models), onDenied, nullable });
   // Without this, inputs have no directives, so the route `composed` tests the store's own checks.
   if (route === 'applied') schema = applyDtoLevel(schema);
   const server = route === 'apollo' && CAN_RUN_APOLLO ? await withApollo(schema) : direct(schema);
@@ -72,10 +72,10 @@ export async function serveApp({ route, onDenied }, models) {
   };
 }
 
-function composedSchema(models, onDenied) {
+function composedSchema(models, options) {
   const schemaComposer = new SchemaComposer();
   for (const [name, Model] of Object.entries(models)) {
-    const { mongooseResolvers } = composeDto(Model, { schemaComposer, onDenied });
+    const { mongooseResolvers } = composeDto(Model, { schemaComposer, ...options });
     for (const [root, operations] of Object.entries({ Query: QUERIES, Mutation: MUTATIONS }))
       for (const [operation, resolver] of Object.entries(operations)) {
         try {

@@ -61,7 +61,9 @@ function describePaths(random, place, min, max) {
   );
   const paths = [...new Set(names)].map((name) => ({ name, ...describeShape(random, place) }));
   // Mongoose itself cannot have a nested object called `id`.
-  return paths.map((path) => path.name === 'id' && ['nested', 'point'].includes(path.kind) ? { ...path, name: 'ID' } : path);
+  return paths.map((path) =>
+    path.name === 'id' && ['nested', 'point'].includes(path.kind) ? { ...path, name: 'ID' } : path,
+  );
 }
 
 function describeShape(random, { depth, isTop }) {
