@@ -101,7 +101,8 @@ export function cursorPage(
       const rows = (await found()).slice(0, size);
       if (isBackward) rows.reverse();
       const cursorOf = cursors.encoderFor(rows);
-      return rows.map((row) => ({ node: store.present(row), cursor: () => cursorOf(row) }));
+      // Aliases share one cursor, since all of them would be made before the first is counted.
+      return rows.map((row) => ({ node: store.present(row), cursor: lazy(() => cursorOf(row)) }));
     }),
     hasNextPage: isBackward ? hasEarlier : hasMore,
     hasPreviousPage: isBackward ? hasMore : hasEarlier,
