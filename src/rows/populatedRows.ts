@@ -3,7 +3,12 @@ import type { AnyModel, Join, Target, ValueType } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { findRefPath, modelsOfRefPath } from '../fields/guards/relationGuards';
 import { rowScope } from '../fields/guards/rowScope';
-import { dataOf, elementsOf, isDocument } from '../fields/mongoose/internals/documents';
+import {
+  dataOf,
+  elementsOf,
+  isDocument,
+  isSetDirectly,
+} from '../fields/mongoose/internals/documents';
 import { baseModelOf } from '../fields/mongoose/models';
 import { hasPlugin } from '../fields/mongoose/pluginCalls';
 import { isPopulatedRow, populationOf, type Population } from '../fields/mongoose/populations';
@@ -65,7 +70,7 @@ function onlyRowsOf(model: AnyModel, value: unknown): unknown {
 function wasSetSince({ row, field, trail }: ValueSite): boolean {
   const { source, parent } = row;
   if (!isDocument(source) || trail.length > 0) return false;
-  return parent ? source.isDirectModified([field.storedPath]) : !source.populated(field.storedPath);
+  return parent ? isSetDirectly(source, field.storedPath) : !source.populated(field.storedPath);
 }
 
 /** For a missing row in a map, Mongoose makes a new document with another id. */

@@ -8,7 +8,7 @@ import { isList, isObject, isPlainObject, type Data } from '../../policy/values'
 import type { AnyModel, Field, ValueType } from '../FieldMap';
 import { tryCast } from '../publicScalar';
 import { storedValue, type Step } from '../storedPaths';
-import { claimParts, isDocument, schemaOf } from './internals/documents';
+import { claimParts, isDocument, isSetDirectly, schemaOf } from './internals/documents';
 import { mongooseOf } from './internals/schemas';
 import { loadedPathsOf } from './LoadedPaths';
 import { carryPopulations, isPopulatedRow, populationOf } from './populations';
@@ -61,7 +61,7 @@ export function isMiscast(top: object, [field, ...rest]: readonly Step[]): boole
     return isPopulatedRow.get(top) === true && !fieldFits(top as Data, field, rest, false);
   const loaded = loadedData.get(top);
   // A modified scalar will replace what is stored. Of a list or a subdocument, a save may write a part.
-  if (!loaded || (field.type.kind === 'scalar' && top.isDirectModified([field.storedPath])))
+  if (!loaded || (field.type.kind === 'scalar' && isSetDirectly(top, field.storedPath)))
     return false;
   return !fieldFits(loaded.row, field, rest, loaded.mayBeJSON === true);
 }

@@ -1,7 +1,7 @@
 import type { Document, Error as MongooseError } from 'mongoose';
 import type { Field } from '../../fields/FieldMap';
 import { isUsableBy } from '../../fields/guards/writePermission';
-import { holdsDefault, isDocument } from '../../fields/mongoose/internals/documents';
+import { holdsDefault, isDocument, isSetDirectly } from '../../fields/mongoose/internals/documents';
 import { messageTemplateOf } from '../../fields/mongoose/internals/pathSettings';
 import { defineMethod } from '../../fields/mongoose/internals/replacedMethods';
 import { pathOfSchema, typesWithin } from '../../fields/mongoose/schemaTypes';
@@ -34,7 +34,7 @@ export function ignoreUntouched(row: Row, written: ReadonlySet<Field>): void {
 
 /** Everything in a list that is written whole counts as modified, but not directly. */
 export function isTouched(doc: Document, { type, storedPath }: Field): boolean {
-  return type.kind === 'scalar' ? doc.isDirectModified([storedPath]) : doc.isModified([storedPath]);
+  return type.kind === 'scalar' ? isSetDirectly(doc, storedPath) : doc.isModified([storedPath]);
 }
 
 /** A subdocument with no readable `_id` may have been there all along, for all the viewer knows. */

@@ -75,6 +75,11 @@ export function holdsDefault(doc: Document, path: string): boolean {
   return doc.$isDefault([path] as never);
 }
 
+/** In older releases, `isDirectModified` takes `first name` for two paths even inside a list. */
+export function isSetDirectly(doc: Document, path: string): boolean {
+  return path.includes(' ') ? doc.directModifiedPaths().includes(path) : doc.isDirectModified(path);
+}
+
 /** `doc.isSelected()` says yes for a path that was only partly loaded, so we read the projection. */
 export function projectionOf(doc: Document): Data | undefined {
   return documentInternals(doc).$__.selected ?? undefined;
