@@ -95,6 +95,8 @@ export interface Field extends Named, Described {
   readonly needs: readonly string[] | 'row';
   /** False when a getter may mask the stored value, which a filter or a sort would then expose. */
   readonly queryable: boolean;
+  /** In a `common` map: a subtype has a getter on it, so a row of unknown subtype cannot show it. */
+  readonly isMaskedInSubtype?: boolean;
   /** The option `relation: false`: GraphQL gives a ref's id, and leaves a populate virtual out. */
   readonly isNeverRelation?: boolean;
   /** A virtual with no option of ours, as `resolveName` gives it to a plugin. It is in no field map. */
@@ -359,9 +361,13 @@ export function subdocumentsOf(type: ValueType): FieldMap[] {
 }
 
 /** The type of a field whose stored value needs no getter, cast or lookup to be shown. */
-export function bareScalarOf({ type, needsDocument }: Field): ScalarName | undefined {
+export function bareScalarOf({
+  type,
+  needsDocument,
+  isMaskedInSubtype,
+}: Field): ScalarName | undefined {
   const isBare = type.kind === 'scalar' && !type.custom && !type.ref && !type.enumerator;
-  return isBare && !needsDocument ? type.name : undefined;
+  return isBare && !needsDocument && !isMaskedInSubtype ? type.name : undefined;
 }
 
 /** Whether a viewer who may read such a value gets all that is stored in it. */

@@ -105,10 +105,7 @@ export const GRAPHQL_OPTION_CHECKS: Record<keyof GraphQLFieldOptions, OptionChec
   publicType: is.text,
 };
 
-/**
- * To add a field option: declare it in `FieldOptions`, give it a check here, and have `compileField`
- * put `readOption(draft, 'yours')` on the `Field`. Rules are checked where `PathRules` parses them.
- */
+/** docs/architecture.md says how to add a field option. Rules are checked where `PathRules` parses them. */
 export const FIELD_OPTION_CHECKS: Record<keyof FieldOptions, OptionCheck> = {
   name: text,
   key: text,

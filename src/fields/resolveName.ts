@@ -54,7 +54,7 @@ function withGettersOfSubtypes(field: Field, map: FieldMap): Field {
     ({ byStoredPath }) => byStoredPath.get(field.storedPath)?.needsDocument,
   );
   return hasGetter && !field.needsDocument
-    ? { ...field, needsDocument: true, needs: 'row' }
+    ? { ...field, needsDocument: true, needs: 'row', isMaskedInSubtype: false }
     : field;
 }
 

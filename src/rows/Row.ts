@@ -121,6 +121,7 @@ export class Row {
         ? storedValue(this.source as Data, field)
         : getPath(this.document(), field.storedPath);
     }
+    if (field.isMaskedInSubtype) return undefined;
     const stored = storedValue(this.data, field);
     if (field.copy) return this.copiesInScope(stored, field, field.copy);
     if (stored === undefined) {

@@ -153,12 +153,13 @@ async function checkSentBack({ send, typeOf }, Model, read) {
   const type = typeOf('updateById', 'record');
   const before = await Model.collection.find().toArray();
   for (const row of read.filter(({ _id }) => _id !== null)) {
-    const { result } = await send(
+    const { result, errors } = await send(
       'updateById',
       { _id: row._id, record: asRecord(row, type) },
       '{ recordId }',
     );
     if (result) outcomes.add('sent back');
+    expect(errors.filter(({ message }) => message.includes('is not a field'))).toEqual([]);
   }
   expect(lostValues(before, await Model.collection.find().toArray())).toEqual([]);
 }

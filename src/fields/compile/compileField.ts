@@ -48,6 +48,7 @@ export function compileField(draft: PathDraft, context: FieldContext, isJsonOnly
   context.rules.checkNamesInside(draft, value.type, read);
   const write = context.rules.write(draft, read);
   const encrypted = encryptionOf(draft, context.model);
+  const bySubtypes = masksBySubtypes(draft, value.type);
   return {
     type: withPublicType(draft, value.type),
     required: value.required,
@@ -69,7 +70,9 @@ export function compileField(draft: PathDraft, context: FieldContext, isJsonOnly
     queryable:
       !value.isVirtual &&
       (readOption(draft, 'queryable') ?? value.queryable) &&
-      encrypted !== 'opaque',
+      encrypted !== 'opaque' &&
+      bySubtypes.every(({ isQueryable }) => isQueryable),
+    isMaskedInSubtype: !value.needsDocument && bySubtypes.some(({ isMasked }) => isMasked),
     authored: context.rules.authored(draft),
     encrypted,
     foreignSecret: pathEncryptedByNeighbour(context.schema, draft.storedPath),
@@ -88,6 +91,19 @@ function readGuardOf(
   const defaults = rules.defaultRules(draft).flat();
   const isCovered = defaults.length > 0 && isLeaf(type);
   return [...rules.read(draft), ...(isCovered ? defaults.map((show) => ({ show })) : [])];
+}
+
+/** In a family's `common` map, what each subtype says of a path. One may mask what the base does not. */
+function masksBySubtypes({ declarations }: PathDraft, type: ValueType) {
+  const inner = innermost(type);
+  const isId = inner.kind === 'scalar' && isIdType(inner.name);
+  return declarations
+    .filter(({ layer }) => layer.rulesOnly)
+    .map(({ type: declared, sources }) => {
+      const isMasked = !isId && !!declared && typesWithin(declared).flatMap(gettersOf).length > 0;
+      const queryable = sources.find((options) => 'queryable' in options)?.queryable;
+      return { isMasked, isQueryable: queryable ?? !isMasked };
+    });
 }
 
 type ValueFacts = Pick<

@@ -191,6 +191,7 @@ function copied(
       loadedByDefault: true,
       isVirtual: false,
       needsDocument: false,
+      isMaskedInSubtype: false,
       needs: [],
       queryable: isComputed || field.queryable,
     },

@@ -257,3 +257,37 @@ test('recursive embedded discriminators compile', async () => {
     { nodes: [{ id: 'leaf' }] },
   ]);
 });
+
+test("a subtype's mask on a path of its base holds in filters, sorts and rows of unknown subtype", async () => {
+  const card = (options) => new Schema({ pin: text(options) }, { _id: false });
+  const masked = { get: (value) => value && '****' };
+  const Account = db.model('Account', {
+    _id: Number,
+    iban: String,
+    note: String,
+    card: card(),
+    name: String,
+  });
+  const Vip = Account.discriminator(
+    'Vip',
+    new Schema({ iban: text(masked), note: text({ queryable: false }), card: card(masked) }),
+  );
+  await Vip.create({ _id: 1, iban: 'DE1', card: { pin: '1' }, name: 'Ada' });
+  const schema = buildDtoSchema({ models: [Account] });
+
+  expect(Object.keys(fieldsOf(schema, 'AccountFilter'))).toEqual([
+    '_id',
+    'name',
+    'AND',
+    'OR',
+    'NOT',
+  ]);
+  expect(schema.getType('AccountSort').getValue('IBAN_ASC')).toBeUndefined();
+  expect(await query(schema, '{ accountOne { ... on Vip { iban } } }')).toEqual({
+    accountOne: { iban: '****' },
+  });
+  expect(toDTO(Account, { _id: 1, iban: 'DE1', card: { pin: '1' }, name: 'Ada' })).toEqual({
+    _id: 1,
+    name: 'Ada',
+  });
+});
