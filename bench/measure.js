@@ -34,10 +34,10 @@ async function race(contenders, { rounds = 60, warmUp = 15, repeat = 1 } = {}) {
         entries.length;
       const { run, sample } = entries[index][1];
       const started = performance.now();
-      let own;
-      if (sample) own = await sample();
+      let measured;
+      if (sample) measured = await sample();
       else for (let count = 0; count < repeat; count++) await run();
-      if (round >= 0) samples[index].push(own ?? (performance.now() - started) / repeat);
+      if (round >= 0) samples[index].push(measured ?? (performance.now() - started) / repeat);
     }
   }
   return Object.fromEntries(entries.map(([name], index) => [name, summarize(samples[index])]));
@@ -45,7 +45,7 @@ async function race(contenders, { rounds = 60, warmUp = 15, repeat = 1 } = {}) {
 
 /** One line of the report. The ratio is taken round by round, and `limit` is its target. */
 function compare(work, peerName, ours, peer, limit, unit = 'ms') {
-  const ratio = summarize(ours.samples.map((own, round) => own / peer.samples[round]));
+  const ratio = summarize(ours.samples.map((ourSample, round) => ourSample / peer.samples[round]));
   if (!ratio.samples.every(Number.isFinite))
     throw new Error(`${work}: no ratio can be taken of ${ours.samples} to ${peer.samples}.`);
   return { work, peerName, ours, peer, ratio, limit, unit };

@@ -50,7 +50,7 @@ async function main(args) {
     for (const name of names.length > 0 ? names : SUITES) {
       console.error(`Running ${name}`);
       const child = fork(__filename, { execArgv: ['--expose-gc', ...process.execArgv] });
-      child.on('message', (own) => lines.push(...own)).send({ name, uri, dbName });
+      child.on('message', (suiteLines) => lines.push(...suiteLines)).send({ name, uri, dbName });
       if ((await once(child, 'close'))[0] !== 0) throw new Error(`The suite ${name} failed.`);
     }
     const { version } = await connection.db.admin().serverInfo();

@@ -19,7 +19,7 @@ module.exports = async function json(connection) {
     'json',
   );
   await Guarded.collection.insertMany(work.rows);
-  const [ours, own, theirs, lean] = await Promise.all([
+  const [ours, unguarded, theirs, lean] = await Promise.all([
     Guarded.find(),
     Unguarded.find(),
     Hidden.find(),
@@ -35,7 +35,7 @@ module.exports = async function json(connection) {
     {
       allowed: giving(all, () => ours.map((doc) => doc.toJSON({ level: 30 }))),
       denied: giving(some, () => ours.map((doc) => doc.toJSON({ level: 20 }))),
-      mongoose: giving(all, () => own.map((doc) => doc.toJSON())),
+      mongoose: giving(all, () => unguarded.map((doc) => doc.toJSON())),
       hidden: giving(some, () => theirs.map((doc) => doc.toJSON())),
     },
     { repeat: 3 },

@@ -50,8 +50,8 @@ module.exports = async function plugins(connection) {
     updateOne: await race(writes, { repeat: 5 }),
   };
   return Object.entries(results).flatMap(([operation, { none, ...others }]) =>
-    Object.entries(others).map(([name, own]) =>
-      compare(`${operation} with ${name}`, 'ours without plugins', own, none),
+    Object.entries(others).map(([name, timings]) =>
+      compare(`${operation} with ${name}`, 'ours without plugins', timings, none),
     ),
   );
 };

@@ -53,14 +53,14 @@ export class ReplicaSet {
   }
 
   async kill(member: Member): Promise<void> {
-    const { process: own } = member;
-    if (own?.kill('SIGKILL')) await once(own, 'exit');
+    const { process: mongod } = member;
+    if (mongod?.kill('SIGKILL')) await once(mongod, 'exit');
     member.process = undefined;
   }
 
   primary(): Promise<Member> {
     return until('a primary', async () => {
-      for (const member of this.members.filter((own) => own.process))
+      for (const member of this.members.filter((candidate) => candidate.process))
         if ((await command(member, { hello: 1 })).isWritablePrimary) return member;
     });
   }
@@ -79,8 +79,8 @@ export class ReplicaSet {
   }
 
   private remove(): void {
-    for (const { process: own, folder } of this.members) {
-      own?.kill('SIGKILL');
+    for (const { process: mongod, folder } of this.members) {
+      mongod?.kill('SIGKILL');
       rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
     }
   }

@@ -92,7 +92,9 @@ export async function soak(site: Site, total: number) {
     [BY_ID('password')],
     'Only the password is refused to all.',
   );
-  const megabytes = site.servers.map((_, at) => heaps.map((own) => Math.round(own[at] / 1e5) / 10));
+  const megabytes = site.servers.map((_, at) =>
+    heaps.map((heapSizes) => Math.round(heapSizes[at] / 1e5) / 10),
+  );
   for (const samples of megabytes)
     assert.ok(
       Math.max(...samples) <= samples[0] * MAX_GROWTH,

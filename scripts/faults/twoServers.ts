@@ -57,6 +57,10 @@ export async function twoServers(site: Site) {
 
   records.push(await create(60));
   for (const key of ['slug', 'sequence'])
-    assert.equal(new Set(records.map((own) => own[key])).size, 61, `A ${key} was given twice.`);
+    assert.equal(
+      new Set(records.map((record) => record[key])).size,
+      61,
+      `A ${key} was given twice.`,
+    );
   return { rowsCreated: records.length, rowsPaged: ids.length };
 }

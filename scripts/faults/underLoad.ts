@@ -54,7 +54,7 @@ export async function underLoad(site: Site, fault: (settle: () => Promise<void>)
   async function settle(): Promise<void> {
     const before = [...answered];
     await until('both servers to take writes', async () =>
-      answered.every((own, at) => own >= before[at] + 40),
+      answered.every((answerCount, at) => answerCount >= before[at] + 40),
     );
   }
 
@@ -121,9 +121,11 @@ async function replayHistory(
     const row = replayed.get(ref) ?? {};
     replayed.set(ref, row);
     // A row of a bulk write gets its slug in an entry of its own.
-    const own = changes.filter(({ path }: { path: string }) => path === 'count' || path === 'slug');
-    assert.notEqual(own.length, 0, `Row ${ref} has an entry that no write explains.`);
-    for (const { path, old, new: value } of own) {
+    const writtenChanges = changes.filter(
+      ({ path }: { path: string }) => path === 'count' || path === 'slug',
+    );
+    assert.notEqual(writtenChanges.length, 0, `Row ${ref} has an entry that no write explains.`);
+    for (const { path, old, new: value } of writtenChanges) {
       assert.equal(old, row[path], `The history of row ${ref} has a gap.`);
       row[path] = value;
       if (path === 'count') steps.push(`${ref}: ${value}`);

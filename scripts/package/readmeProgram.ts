@@ -9,7 +9,7 @@ const SAMPLE_URI = 'mongodb://127.0.0.1:27017/demo';
  */
 export function readmeProgram(uri: string, format: 'module' | 'commonjs' = 'module'): string {
   const readme = readFileSync('README.md', 'utf8');
-  const code = [...readme.matchAll(/^```js\n(.*?)^```/gms)].map(([, own]) => own).join('\n');
+  const code = [...readme.matchAll(/^```js\n(.*?)^```/gms)].map(([, block]) => block).join('\n');
   const imports = code.match(/^import .*$/gm) ?? [];
   const body = code
     .replace(/^import .*$/gm, '')

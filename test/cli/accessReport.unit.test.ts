@@ -23,7 +23,7 @@ function row(schema, name) {
   const rows = formatReport(accessReport(schema), 'markdown')
     .split('\n')
     .map((line) => line.split('|').map((cell) => cell.trim()));
-  const cells = rows.find((own) => own[1] === name);
+  const cells = rows.find((rowCells) => rowCells[1] === name);
   return Object.fromEntries(rows[0].map((column, index) => [column, cells[index]]).slice(2, -2));
 }
 
@@ -44,14 +44,14 @@ test('a rule taken off an argument, an input field, an enum value or a field wid
 });
 
 test('row access shows with its conditions, and counts when it widens', () => {
-  const own = build({}, { remove: 'self' });
+  const selfOnly = build({}, { remove: 'self' });
   for (const name of ['Person (remove)', 'Mutation.personRemoveById'])
-    expect(row(own, name).USER).toBe('use if self');
+    expect(row(selfOnly, name).USER).toBe('use if self');
   for (const remove of [true, ['self', 'staff']]) {
-    expect(namesIn(check(own, build({}, { remove })))).toEqual(
+    expect(namesIn(check(selfOnly, build({}, { remove })))).toEqual(
       expect.arrayContaining(['Person (remove)', 'Mutation.personRemoveById']),
     );
-    expect(check(build({}, { remove }), own)).toEqual([]);
+    expect(check(build({}, { remove }), selfOnly)).toEqual([]);
   }
 });
 

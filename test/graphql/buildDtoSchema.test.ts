@@ -189,7 +189,7 @@ describe('hand-written SDL', () => {
         'type Query { both: [Person] } extend type PersonHome { door2: String @dtoLevel(show: "self") }',
       resolvers: {
         Query: { both: () => [{ _id: joe._id, home }, { home }] },
-        PersonHome: { door2: (own) => own.door },
+        PersonHome: { door2: (storedHome) => storedHome.door },
       },
     });
     const { both } = await query(schema, '{ both { home { door door2 } } }', { id: joe.id });

@@ -78,7 +78,7 @@ describe.each([
       expect(wire(await send(viewer)).data.mMany.map(({ s, e, boss }) => [s, e, boss])).toEqual(
         expected,
       );
-    for (const own of [...cases, ...cases.toReversed()]) await check(own);
+    for (const viewerCase of [...cases, ...cases.toReversed()]) await check(viewerCase);
     await Promise.all([...cases, ...cases].map(check));
   });
 

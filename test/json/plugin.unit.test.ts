@@ -49,26 +49,30 @@ describe('as a global plugin', () => {
   const globally = (options) => new Mongoose().plugin(dto, options);
 
   test('it covers every schema, and ignoreUnknown skips the names that one lacks', () => {
-    const own = globally({ hide: ['pw'], ignoreUnknown: true });
-    const A = own.model(
+    const instance = globally({ hide: ['pw'], ignoreUnknown: true });
+    const A = instance.model(
       'A',
-      new own.Schema({ pw: String, sub: [{ _id: false, pw: String, x: String }] }),
+      new instance.Schema({ pw: String, sub: [{ _id: false, pw: String, x: String }] }),
     );
     expect(json(A, { pw: 'p', sub: [{ pw: 'p', x: 'x' }] })).toEqual({ sub: [{ x: 'x' }] });
-    expect(json(own.model('B', new own.Schema({ y: String })), { y: 'y' })).toEqual({ y: 'y' });
+    expect(json(instance.model('B', new instance.Schema({ y: String })), { y: 'y' })).toEqual({
+      y: 'y',
+    });
   });
 
   test('it reaches subdocuments in nested arrays, unions and embedded discriminators', async () => {
-    const own = globally({ hide: ['pw'], ignoreUnknown: true });
-    const child = () => new own.Schema({ pw: String, x: String }, { _id: false });
-    const schema = new own.Schema({
+    const instance = globally({ hide: ['pw'], ignoreUnknown: true });
+    const child = () => new instance.Schema({ pw: String, x: String }, { _id: false });
+    const schema = new instance.Schema({
       lists: [[child()]],
-      either: has.Union ? { type: own.Schema.Types.Union, of: [Number, child()] } : child(),
+      either: has.Union ? { type: instance.Schema.Types.Union, of: [Number, child()] } : child(),
       events: [child()],
     });
-    schema.path('events').discriminator('K', new own.Schema({ inner: child() }, { _id: false }));
+    schema
+      .path('events')
+      .discriminator('K', new instance.Schema({ inner: child() }, { _id: false }));
     const value = { pw: 'p', x: 'x' };
-    const doc = new (own.model('A', schema))({
+    const doc = new (instance.model('A', schema))({
       lists: [[value]],
       either: value,
       events: [{ __t: 'K', inner: value }],
@@ -82,8 +86,8 @@ describe('as a global plugin', () => {
   });
 
   test('an unknown name is an error without ignoreUnknown', () => {
-    const own = globally({ hide: ['pw', '__v', '__t'] });
-    expect(problemsOf(() => json(own.model('A', new own.Schema({})), {}))).toEqual([
+    const instance = globally({ hide: ['pw', '__v', '__t'] });
+    expect(problemsOf(() => json(instance.model('A', new instance.Schema({})), {}))).toEqual([
       "A, plugin option hide: 'pw' names no field. Correct it, or set ignoreUnknown: true.",
     ]);
   });
@@ -92,8 +96,8 @@ describe('as a global plugin', () => {
     "hide lists unite, and options applied %s it win as the schema's own",
     (order) => {
       const options = { hide: ['a'], level: 10, conditions: { c: () => false, d: () => true } };
-      const own = globally(options);
-      const schema = new own.Schema({
+      const instance = globally(options);
+      const schema = new instance.Schema({
         a: String,
         b: String,
         x: { type: String, show: 20 },
@@ -102,11 +106,13 @@ describe('as a global plugin', () => {
       });
       if (order === 'after') schema.plugin(dto, options);
       schema.plugin(dto, { hide: ['b'], level: 20, conditions: { c: () => true } });
-      expect(json(own.model('A', schema), { a: 'a', b: 'b', x: 'x', y: 'y', z: 'z' })).toEqual({
-        x: 'x',
-        y: 'y',
-        z: 'z',
-      });
+      expect(json(instance.model('A', schema), { a: 'a', b: 'b', x: 'x', y: 'y', z: 'z' })).toEqual(
+        {
+          x: 'x',
+          y: 'y',
+          z: 'z',
+        },
+      );
     },
   );
 });

@@ -278,8 +278,11 @@ describe('mongoose-field-encryption, where it would defeat a rule', () => {
   });
 
   test('a subdocument with no rules, or with the plugin on its own schema, is stored whole', async () => {
-    const own = sealing({ pin: { type: String, hide: '< 30' } }, 'pin');
-    const Row = db.model('Row', sealing({ card: new Schema({ pin: String }), own }, 'card'));
+    const sealedSchema = sealing({ pin: { type: String, hide: '< 30' } }, 'pin');
+    const Row = db.model(
+      'Row',
+      sealing({ card: new Schema({ pin: String }), own: sealedSchema }, 'card'),
+    );
     await new Row({ card: { pin: '1' }, own: { pin: '2' } }).save();
     expect((await Row.findOne()).toObject()).toMatchObject({
       card: { pin: '1' },

@@ -14,8 +14,8 @@ const { Person, Invoice } = storedModels(db.connection);
 
 beforeEach(async () => {
   await Promise.all([Person.init(), Invoice.init()]);
-  for (const [name, rows] of ['ciphertext-v1', 'counters-v1', 'pluginFields-v1'].flatMap((own) =>
-    Object.entries(fixture(own)),
+  for (const [name, rows] of ['ciphertext-v1', 'counters-v1', 'pluginFields-v1'].flatMap(
+    (fixtureName) => Object.entries(fixture(fixtureName)),
   )) {
     await db.connection.collection(name).deleteMany({});
     await db.connection.collection(name).insertMany(rows);

@@ -31,7 +31,7 @@ const testsOn = (list, prefix = '') =>
     const path = prefix + field.stored + (field.kind === 'map' ? '.y' : '');
     const tests = [operatorsOn(field), fc.constantFrom(...SCALARS[field.scalar].values)];
     if (field.kind === 'list') tests.push(operatorsOn(field).map(($elemMatch) => ({ $elemMatch })));
-    return fc.oneof(...tests).map((own) => ({ [path]: own }));
+    return fc.oneof(...tests).map((fieldTest) => ({ [path]: fieldTest }));
   });
 
 const joined = (tests) =>
@@ -120,12 +120,12 @@ test('a condition picks the same rows in memory as in MongoDB', async () => {
   const loaded = [await Model.find().sort('_id'), await Model.find().sort('_id').lean()];
 
   await fc.assert(
-    fc.asyncProperty(filters, async (own) => {
-      filter = own;
-      const matching = await Model.collection.distinct('yes', own);
+    fc.asyncProperty(filters, async (generatedFilter) => {
+      filter = generatedFilter;
+      const matching = await Model.collection.distinct('yes', generatedFilter);
       expect(await Model.distinct('yes', accessFilter(Model, {}, 'update'))).toEqual(matching);
       // A list that is not stored exists once it is loaded, so that row gets no answer.
-      const isDecided = !JSON.stringify(own, (_, value) =>
+      const isDecided = !JSON.stringify(generatedFilter, (_, value) =>
         typeof value === 'bigint' ? 0 : value,
       ).match(/l\w+(\.y)?":\{[^}]*\$exists/);
       for (const source of loaded) {

@@ -175,7 +175,7 @@ export function modelFor(db, fields, options = {}) {
 
 /** Selects every field of a type. */
 export function selectAll(type) {
-  const named = (own) => (own.ofType ? named(own.ofType) : own);
+  const named = (graphqlType) => (graphqlType.ofType ? named(graphqlType.ofType) : graphqlType);
   const fields = Object.values(named(type).getFields?.() ?? {});
   return fields.length === 0
     ? ''

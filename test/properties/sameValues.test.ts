@@ -20,23 +20,26 @@ const db = useDatabase();
 function revealed(value, path = '') {
   if (value === null || value === undefined) return [];
   if (typeof value !== 'object') return [`${path}=${value}`];
-  const inner = Object.entries(value).flatMap(([key, own]) => revealed(own, `${path}.${key}`));
+  const inner = Object.entries(value).flatMap(([key, member]) =>
+    revealed(member, `${path}.${key}`),
+  );
   return (Array.isArray(value) ? [`${path}#${value.length}`, ...inner] : inner).sort();
 }
 
 const hasRules = (fields) =>
   fields.some(
-    (own) => Object.keys(own.rule).length > 0 || (own.kind === 'sub' && hasRules(own.fields)),
+    (field) =>
+      Object.keys(field.rule).length > 0 || (field.kind === 'sub' && hasRules(field.fields)),
   );
 
 /** A subdocument with guarded members shows only if it stores something that the viewer may read. */
 function isEvident({ fields }, data, viewer, row) {
   if (!data || data._id || !hasRules(fields)) return Boolean(data);
   return fields.some(
-    (own) =>
-      passes(own.rule, viewer, row) &&
-      data[own.stored] !== undefined &&
-      (own.kind !== 'sub' || isEvident(own, data[own.stored], viewer, row)),
+    (field) =>
+      passes(field.rule, viewer, row) &&
+      data[field.stored] !== undefined &&
+      (field.kind !== 'sub' || isEvident(field, data[field.stored], viewer, row)),
   );
 }
 
@@ -52,12 +55,14 @@ function allowed(fields, data, viewer, row) {
         plain(stored === undefined && field.hasDefault ? SCALARS[field.scalar].values[0] : stored),
       list: () => (stored ?? []).map(plain),
       map: () =>
-        stored && Object.fromEntries(Object.entries(stored).map(([key, own]) => [key, plain(own)])),
+        stored &&
+        Object.fromEntries(Object.entries(stored).map(([key, entry]) => [key, plain(entry)])),
       sub: () =>
         isEvident(field, stored, viewer, row)
           ? allowed(field.fields, stored, viewer, row)
           : undefined,
-      subs: () => (stored ?? []).map((own) => allowed(field.fields, own, viewer, row)),
+      subs: () =>
+        (stored ?? []).map((subdocument) => allowed(field.fields, subdocument, viewer, row)),
     }[field.kind]();
     const holder = field.path.length > 1 ? (result.group ??= {}) : result;
     holder[field.path.at(-1)] = value;
@@ -69,7 +74,7 @@ function allowed(fields, data, viewer, row) {
 const hasType = (field) =>
   !field.fields ||
   field.hasId ||
-  field.fields.some((own) => own.rule.hide !== true && hasType(own));
+  field.fields.some((member) => member.rule.hide !== true && hasType(member));
 const allHaveTypes = (fields) =>
   fields.every((field) => hasType(field) && allHaveTypes(field.fields ?? []));
 

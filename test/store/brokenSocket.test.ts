@@ -24,7 +24,7 @@ async function withBrokenSocket(isChosen, work) {
       socket.write = (bytes) => {
         // The driver's monitors go on.
         if (!bytes.includes('lsid')) return Object.getPrototypeOf(socket).write.call(socket, bytes);
-        for (const own of sockets) delete own.write;
+        for (const patchedSocket of sockets) delete patchedSocket.write;
         socket.end();
         socket.emit('end');
         return socket.write(bytes);

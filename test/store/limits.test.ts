@@ -58,8 +58,8 @@ test('maxTimeMS stops a slow query', async () => {
   const repeat = (step) => ({
     $reduce: { input: { $range: [0, 2000] }, initialValue: '$n', in: step },
   });
-  const schema = await setUp({ maxTimeMS: 20 }, (own) =>
-    own.pre(['find', 'countDocuments'], function () {
+  const schema = await setUp({ maxTimeMS: 20 }, (modelSchema) =>
+    modelSchema.pre(['find', 'countDocuments'], function () {
       this.where({ $expr: repeat(repeat({ $add: ['$$value', 1] })) });
     }),
   );

@@ -95,8 +95,10 @@ describe('a condition on what a projection has taken out', () => {
       [{ list: { $elemMatch: { $eq: 1 } } }, { list: 2 }],
       [{ list: { $elemMatch: { $eq: 1 } }, locked: 0 }, { locked: true }],
     ])('denies under %j in middleware', async (selection, filter) => {
-      const own = hasHook ? schema().post('init', () => {}) : schema();
-      const ask = await world(own, selection, row(), { conditions: { locked: () => filter } });
+      const rowSchema = hasHook ? schema().post('init', () => {}) : schema();
+      const ask = await world(rowSchema, selection, row(), {
+        conditions: { locked: () => filter },
+      });
       const denied = { pay: null, mix: { a: 1 } };
       expect(await ask('{ mMany { pay mix list } mOne { pay mix list } }')).toMatchObject({
         mMany: [denied],
@@ -109,9 +111,9 @@ describe('a condition on what a projection has taken out', () => {
     const Model = db.model('M', schema(), { conditions: { locked: () => ({ locked: true }) } });
     await Model.collection.insertOne(row());
     const found = () => Model.findOne().select({ list: { $elemMatch: { $eq: 2 } }, locked: 0 });
-    for (const own of [await found(), await found().lean()]) {
-      expect(own.pay).toBe(9);
-      expect(toDTO(Model, own)).not.toHaveProperty('pay');
+    for (const loaded of [await found(), await found().lean()]) {
+      expect(loaded.pay).toBe(9);
+      expect(toDTO(Model, loaded)).not.toHaveProperty('pay');
     }
   });
 
@@ -269,9 +271,9 @@ describe.each([[false], [true]])('a selected lean row, with an init hook: %s', (
   test.each([
     ['boss', 'n'],
     ['-t', '-icon'],
-  ])('keeps what is added to it after %s and %s', async (own, populated) => {
+  ])('keeps what is added to it after %s and %s', async (selection, populated) => {
     const Team = await teams();
-    const row = await Team.findOne().select(own).populate('boss', populated).lean();
+    const row = await Team.findOne().select(selection).populate('boss', populated).lean();
     row.t = 'set';
     row.boss.icon = 'too';
     expect(toDTO(Team, row)).toEqual({

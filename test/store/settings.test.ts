@@ -81,16 +81,16 @@ describe('a bulk write', () => {
     }));
 
   test('is logged under timeoutMS', () =>
-    withConnection({ timeoutMS: 10_000 }, async (own) => {
-      const Model = withDto(own, 'M', new Schema({ n: Number }).plugin(history));
+    withConnection({ timeoutMS: 10_000 }, async (connection) => {
+      const Model = withDto(connection, 'M', new Schema({ n: Number }).plugin(history));
       const { mCreateMany } = await query(served(Model), CREATE);
       expect(await Model.getHistoriesById(mCreateMany.recordIds[0])).toHaveLength(1);
     }));
 
   test('of a slug is logged under timeoutMS', () =>
-    withConnection({ timeoutMS: 10_000 }, async (own) => {
+    withConnection({ timeoutMS: 10_000 }, async (connection) => {
       const schema = new Schema({ t: String }).plugin(history).plugin(slug, { from: 't' });
-      const Model = withDto(own, 'M', schema);
+      const Model = withDto(connection, 'M', schema);
       const doc = await Model.create({ t: 'a' });
       await doc.set({ t: 'b' }).save();
       expect((await Model.getHistoriesById(doc._id)).at(-1).changes).toMatchObject([
@@ -101,11 +101,11 @@ describe('a bulk write', () => {
   test.each([[false], [true]])(
     'of slugs joins a transaction under timeoutMS, history: %s',
     (isLogged) =>
-      withConnection({ timeoutMS: 10_000 }, async (own) => {
+      withConnection({ timeoutMS: 10_000 }, async (connection) => {
         const schema = new Schema({ t: String }).plugin(slug, { from: 't' });
-        const Model = withDto(own, 'M', isLogged ? schema.plugin(history) : schema);
+        const Model = withDto(connection, 'M', isLogged ? schema.plugin(history) : schema);
         await Model.create({ t: 'a' });
-        await own.transaction(async (session) => {
+        await connection.transaction(async (session) => {
           await Model.updateOne({}, { t: 'b' }, { session });
           await Model.updateOne({}, { slug: 'c' }, { session });
         });
@@ -129,17 +129,17 @@ describe('a bulk write', () => {
 describe('under transactionAsyncLocalStorage', () => {
   const instance = new mongoose.Mongoose({ transactionAsyncLocalStorage: true });
   instance.set('transactionAsyncLocalStorage', true);
-  const [own, other] = [useDatabase({ instance }), useDatabase({ instance })];
+  const [mainDb, other] = [useDatabase({ instance }), useDatabase({ instance })];
 
   test('a bulk write joins the enclosing transaction', async () => {
-    const Model = own.model('M', { n: Number }, { access }, { autoCreate: true });
+    const Model = mainDb.model('M', { n: Number }, { access }, { autoCreate: true });
     await Model.init();
     const work = async () => {
       await query(served(Model), CREATE);
       expect(await query(served(Model), UPDATE)).toEqual({ mUpdateMany: { numAffected: 2 } });
       throw new Error('undo');
     };
-    await expect(own.connection.transaction(work)).rejects.toThrow('undo');
+    await expect(mainDb.connection.transaction(work)).rejects.toThrow('undo');
     expect(await Model.countDocuments()).toBe(0);
   });
 
@@ -147,16 +147,16 @@ describe('under transactionAsyncLocalStorage', () => {
     const schema = new instance.Schema({ n: Number }).pre('save', function () {
       if (this.n === 2) throw new Error('no');
     });
-    const Model = own.model('M', schema, { access }, { autoCreate: true });
+    const Model = mainDb.model('M', schema, { access }, { autoCreate: true });
     await Model.createCollection();
     return Model;
   }
 
   test('a bulk write that fails halfway cannot be committed', async () => {
     const Model = await failingOnTwo();
-    await expect(own.connection.transaction(() => failure(served(Model), CREATE))).rejects.toThrow(
-      'failed halfway',
-    );
+    await expect(
+      mainDb.connection.transaction(() => failure(served(Model), CREATE)),
+    ).rejects.toThrow('failed halfway');
     expect(await Model.countDocuments()).toBe(0);
   });
 
@@ -164,11 +164,11 @@ describe('under transactionAsyncLocalStorage', () => {
     const schema = new instance.Schema({ n: Number }).post('save', () => {
       throw new Error('no');
     });
-    const Model = own.model('M', schema, { access });
+    const Model = mainDb.model('M', schema, { access });
     await Model.createCollection();
-    await expect(own.connection.transaction(() => failure(served(Model), CREATE))).rejects.toThrow(
-      'failed halfway',
-    );
+    await expect(
+      mainDb.connection.transaction(() => failure(served(Model), CREATE)),
+    ).rejects.toThrow('failed halfway');
     expect(await Model.countDocuments()).toBe(0);
   });
 
@@ -179,34 +179,34 @@ describe('under transactionAsyncLocalStorage', () => {
       'mutation { a: mCreateOne(record: { n: 1 }) { recordId } b: mCreateOne(record: { n: 3 }) { recordId } }',
     ],
   ])('a duplicate key ends the transaction at once: %s', async (source) => {
-    const Model = own.model('M', { n: { type: Number, unique: true } }, { access });
+    const Model = mainDb.model('M', { n: { type: Number, unique: true } }, { access });
     await Model.init();
     await Model.create({ n: 1 });
     let attempts = 0;
     const work = () => (attempts++ > 0 ? Promise.resolve() : run(served(Model), source));
-    await expect(own.connection.transaction(work)).rejects.toThrow('transaction is undone');
+    await expect(mainDb.connection.transaction(work)).rejects.toThrow('transaction is undone');
   });
 
   test.each([[UPDATE], ['{ mMany { n } }']])('so does a refused read: %s', async (source) => {
     const schema = new instance.Schema({ n: Number }).pre('find', function () {
       this.where({ $expr: { $divide: [1, { $subtract: ['$n', 1] }] } });
     });
-    const Model = own.model('M', schema, { access });
+    const Model = mainDb.model('M', schema, { access });
     await Model.create({ n: 1 });
     let attempts = 0;
     const work = () => (attempts++ > 0 ? Promise.resolve() : failure(served(Model), source));
-    await expect(own.connection.transaction(work)).rejects.toThrow('The database refused');
+    await expect(mainDb.connection.transaction(work)).rejects.toThrow('The database refused');
   });
 
   test('a request with several reads can be the first thing in a transaction', async () => {
-    const Model = own.model('M', new instance.Schema({ _id: Number }).plugin(history), {
+    const Model = mainDb.model('M', new instance.Schema({ _id: Number }).plugin(history), {
       access: { history: true },
     });
     await Model.create({ _id: 1 });
     const schema = served(Model);
     const source = '{ mPagination { count items { _id } } mCount mHistory(_id: 1) { __typename } }';
     // The second time, the pool has a connection ready for each read.
-    for (const read of [(work) => work(), (work) => own.connection.transaction(work)])
+    for (const read of [(work) => work(), (work) => mainDb.connection.transaction(work)])
       expect(await read(() => query(schema, source))).toMatchObject({
         mPagination: { count: 1, items: [{ _id: 1 }] },
         mCount: 1,
@@ -220,19 +220,19 @@ describe('under transactionAsyncLocalStorage', () => {
       if (this._id === _id && conflicts++ === 0)
         await Model.collection.updateOne({ _id }, { $set: { other: 1 } });
     });
-    const Model = own.model('M', schema, { access });
+    const Model = mainDb.model('M', schema, { access });
     await Model.collection.insertMany([
       { _id: 1, n: 1 },
       { _id: 2, n: 1 },
     ]);
-    const { errors } = await own.connection.transaction(() => run(served(Model), UPDATE));
+    const { errors } = await mainDb.connection.transaction(() => run(served(Model), UPDATE));
     expect([errors, conflicts, await Model.distinct('n')]).toEqual([undefined, 2, [5]]);
   });
 
   test('a failure does not hold against a retry of the transaction', async () => {
     const Model = await failingOnTwo();
     let attempts = 0;
-    await own.connection.transaction(async () => {
+    await mainDb.connection.transaction(async () => {
       if (attempts++ > 0) return Model.create({ n: 3 });
       await failure(served(Model), CREATE);
       const error = new mongoose.mongo.MongoError('The primary has changed.');
@@ -245,7 +245,7 @@ describe('under transactionAsyncLocalStorage', () => {
   test('a hook of a bulk write can write through another client', async () => {
     const Log = other.model('Log', {}, null);
     const schema = new instance.Schema({ n: Number }).post('save', () => Log.create({}));
-    await query(served(own.model('M', schema, { access })), CREATE);
+    await query(served(mainDb.model('M', schema, { access })), CREATE);
     expect(await Log.countDocuments()).toBe(2);
   });
 });

@@ -18,7 +18,9 @@ test('an enumerator appears as { id }, and its value must be in the list', async
     sub: { n: { id: 2 } },
     plain: 'x',
   });
-  const error = await Model.create({ p: 'DR', tags: ['b'], sub: { n: 3 } }).catch((own) => own);
+  const error = await Model.create({ p: 'DR', tags: ['b'], sub: { n: 3 } }).catch(
+    (thrown) => thrown,
+  );
   expect(Object.keys(error.errors)).toEqual(expect.arrayContaining(['p', 'tags.0', 'sub.n']));
   await expect(Model.updateOne({}, { p: 'DR' }, { runValidators: true })).rejects.toThrow(
     'must be one of: MR, MS',

@@ -266,7 +266,11 @@ test("a condition's filter is tested on the parent object, and never opens a roo
     {
       Query: {
         notes: () =>
-          [{ by: id }, { by: 'other' }, {}, { by: 5 }].map((own) => ({ a: 1, b: 2, ...own })),
+          [{ by: id }, { by: 'other' }, {}, { by: 5 }].map((authorship) => ({
+            a: 1,
+            b: 2,
+            ...authorship,
+          })),
       },
     },
     { conditions: { mine: (viewer) => ({ by: viewer.id }) } },

@@ -6,14 +6,14 @@ import { failure, fieldsOf, query, run } from '../../support/graphql';
 const db = useDatabase();
 const text = (options) => ({ type: String, ...options });
 const ALL = { create: true, update: true, remove: true };
-const own = { own: (viewer) => ({ owner: viewer.id }) };
+const ownerConditions = { own: (viewer) => ({ owner: viewer.id }) };
 
 /** A model with one stored row, and shorthands for its mutations. */
 async function setUp(definition, row, { options = {}, models = [], limits } = {}) {
   const Model = db.model(
     'M',
     definition,
-    { access: ALL, conditions: own, ...options },
+    { access: ALL, conditions: ownerConditions, ...options },
     { timestamps: true },
   );
   await Model.init();

@@ -150,8 +150,8 @@ test('by-id operations and connections need a readable _id', async () => {
 });
 
 test("the model's query middleware runs", async () => {
-  const { schema, ids } = await notes({}, {}, (own) =>
-    own.pre(['find', 'findOne', 'countDocuments'], function () {
+  const { schema, ids } = await notes({}, {}, (noteSchema) =>
+    noteSchema.pre(['find', 'findOne', 'countDocuments'], function () {
       this.where({ n: { $ne: 1 } });
     }),
   );
@@ -161,8 +161,8 @@ test("the model's query middleware runs", async () => {
 });
 
 test("the database's own text does not reach the client", async () => {
-  const { schema } = await notes({}, {}, (own) =>
-    own.pre('find', function () {
+  const { schema } = await notes({}, {}, (noteSchema) =>
+    noteSchema.pre('find', function () {
       this.hint('secret_index');
     }),
   );
@@ -248,8 +248,8 @@ test.each([
 ])(
   'middleware that adds %j narrows the scope and the filter, and keeps the sort',
   async (added, viewer, expected) => {
-    const { Note, schema } = await notes(scoped, {}, (own) =>
-      own.pre('find', function () {
+    const { Note, schema } = await notes(scoped, {}, (noteSchema) =>
+      noteSchema.pre('find', function () {
         this.where(added).sort({ n: -1 });
       }),
     );

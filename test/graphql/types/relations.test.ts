@@ -46,7 +46,7 @@ test("a ref resolves under its target's rules and scope, and a list of refs keep
     n: 'x',
     boss: gone,
     team: id(),
-    pals: [b, gone, id(), a, b].map((own) => own._id),
+    pals: [b, gone, id(), a, b].map((pal) => pal._id),
   });
   const source = '{ personOne(filter: { n: { eq: "x" } }) { boss { n } team { n } pals { n s } } }';
   const schema = build();

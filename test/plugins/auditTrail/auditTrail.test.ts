@@ -93,8 +93,10 @@ test('the document holds what was stored, under the names and the type asked for
 
 test('GraphQL stamps its viewer, takes no stamp, and can scope rows by one', async () => {
   const conditions = { author: (viewer) => ({ createdBy: viewer.id }) };
-  const own = new mongoose.Schema({ text: { type: String, write: 'author' } }).plugin(auditTrail);
-  const Note = db.model('Note', own, {
+  const noteSchema = new mongoose.Schema({ text: { type: String, write: 'author' } }).plugin(
+    auditTrail,
+  );
+  const Note = db.model('Note', noteSchema, {
     conditions,
     access: { create: 'author', update: 'author' },
   });

@@ -33,7 +33,7 @@ describe.each([
       db.model(
         'User',
         plugins.reduce(
-          (own, plugin) => own.plugin(plugin),
+          (userSchema, plugin) => userSchema.plugin(plugin),
           new Schema({ _id: Number, f: String, age: Number }),
         ),
         null,

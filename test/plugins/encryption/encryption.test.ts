@@ -54,7 +54,7 @@ describe('types', () => {
     values.map((value) => [type, value]),
   );
 
-  test.each([...scalars, ...OTHERS].map((own, index) => [index, ...own]))(
+  test.each([...scalars, ...OTHERS].map((typeAndValue, index) => [index, ...typeAndValue]))(
     'case %i reads as if it were not encrypted',
     async (_, type, value) => {
       const Model = db.model('Row', encrypted({ a: secret(type), b: { type } }));
@@ -107,7 +107,9 @@ test('casting, setters, defaults and validators see the plain value', async () =
 test('equal values, and short ones, cannot be told apart', async () => {
   const Model = db.model('Row', encrypted({ a: secret() }));
   await Model.create({ a: 'yes' }, { a: 'yes' }, { a: 'a longer answer' });
-  const stored = (await Model.collection.distinct('a._data')).map((own) => own.length());
+  const stored = (await Model.collection.distinct('a._data')).map((ciphertext) =>
+    ciphertext.length(),
+  );
   expect(stored).toEqual([60, 60, 60]);
 });
 
@@ -146,7 +148,7 @@ describe('a value that cannot be opened', () => {
     const damaged = [
       ...[...bytes.keys()].map((at) => ({
         ...raw.a,
-        _data: new Binary(bytes.map((byte, own) => (own === at ? byte ^ 1 : byte))),
+        _data: new Binary(bytes.map((byte, position) => (position === at ? byte ^ 1 : byte))),
       })),
       { ...raw.a, _data: new Binary(bytes.subarray(0, 5)) },
       { ...raw.a, _data: 'text' },
@@ -497,7 +499,7 @@ describe('errors hold no plain text', () => {
     for (const row of BAD) {
       const error = await (async () => await run(Model, row))().then(
         () => undefined,
-        (own) => own,
+        (thrown) => thrown,
       );
       // `Model.validate` passes over what has the wrong form for a subdocument.
       if (!error) expect(way).toBe('Model.validate');

@@ -68,7 +68,7 @@ const ROWS = [
 
 const all = async (cursor) => {
   const rows = [];
-  for await (const own of cursor) rows.push(own);
+  for await (const doc of cursor) rows.push(doc);
   return rows;
 };
 const ids = (filter) => (M) => M.find(filter).sort('_id').select('_id');
@@ -324,7 +324,9 @@ const REFUSED = {
 
 const Plain = modelWith('Plain', []);
 const comparable = (value) =>
-  JSON.parse(JSON.stringify(value ?? null, (key, own) => (key === 'deleted' ? undefined : own)));
+  JSON.parse(
+    JSON.stringify(value ?? null, (key, member) => (key === 'deleted' ? undefined : member)),
+  );
 
 describe.each([
   ['alone', [[encryption, KEYS]]],
@@ -339,11 +341,14 @@ describe.each([
 ])('%s', (title, plugins) => {
   const Model = modelWith(title.replace(/\W/g, ''), plugins);
   const log = db.connection.collection(`${Model.collection.name}_history`);
-  const stored = () => Promise.all([Model.collection, log].map((own) => own.find().toArray()));
+  const stored = () =>
+    Promise.all([Model.collection, log].map((collection) => collection.find().toArray()));
   const rowsOf = async (M) => comparable(await M.find().sort('_id').lean());
 
   beforeEach(async () => {
-    await Promise.all([Plain.collection, Model.collection, log].map((own) => own.deleteMany({})));
+    await Promise.all(
+      [Plain.collection, Model.collection, log].map((collection) => collection.deleteMany({})),
+    );
     await Promise.all([Plain, Model].map((M) => M.insertMany(wire(ROWS))));
   });
 

@@ -130,7 +130,7 @@ test('beside many live writes, none is lost', async () => {
   await Promise.all([reencrypt(Model, { batchSize: 40 }), ...writes]);
   const Rotated = redeployed(Model, encrypted(definition(), NEW));
   expect(await Rotated.find().sort('_id').lean()).toMatchObject(
-    rows(120).map((own) => ({ ...own, email: `live ${own._id}` })),
+    rows(120).map((plainRow) => ({ ...plainRow, email: `live ${plainRow._id}` })),
   );
 });
 
@@ -172,8 +172,8 @@ test.each(['field', 'collection'])(
     const Model = redeployed(Plain, withPlugins(encrypted(definition())));
     expect(await reencrypt(Model.byTenant('a'))).toMatchObject({ scanned: 3, changed: 3 });
     expect(await reencrypt(Model)).toMatchObject({ scanned: 6, changed: 3 });
-    for (const { name } of (await db.connection.listCollections()).filter((own) =>
-      own.name.includes(Plain.collection.name),
+    for (const { name } of (await db.connection.listCollections()).filter((collectionInfo) =>
+      collectionInfo.name.includes(Plain.collection.name),
     )) {
       const stored = await db.connection.collection(name).find().toArray();
       expect(
@@ -315,7 +315,7 @@ describe('the format of @tsmx/mongoose-encrypted-string', () => {
     );
     const data = Buffer.concat([cipher.update(text), cipher.final()]);
     return [iv, ...(algorithm.endsWith('gcm') ? [cipher.getAuthTag()] : []), data]
-      .map((own) => own.toString('hex'))
+      .map((bytes) => bytes.toString('hex'))
       .join('|');
   }
   const TEXTS = ['SECRET é', '', 'SECRET of sixteen'.slice(0, 16)];

@@ -103,7 +103,9 @@ test('the result keeps rules, plugins, hooks, methods, virtuals and indexes', as
     undefined,
   ]);
   expect(bytesOf(await Admin.collection.findOne())).not.toContain('SECRET');
-  const unique = (await Admin.listIndexes()).filter((own) => own.unique).map(({ name }) => name);
+  const unique = (await Admin.listIndexes())
+    .filter((index) => index.unique)
+    .map(({ name }) => name);
   expect(unique.sort()).toEqual(['name_1', 'role_1_name_1', 'slug_1']);
   await doc.delete();
   expect(await Admin.countDocuments()).toBe(0);

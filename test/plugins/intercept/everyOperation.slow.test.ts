@@ -127,7 +127,7 @@ const OPERATIONS = {
 
 const ADDED = /^(tenantId|deleted|(cre|upd)ated(At|By)|__v)$/;
 const comparable = (value) =>
-  JSON.parse(JSON.stringify(value, (key, own) => (ADDED.test(key) ? undefined : own)));
+  JSON.parse(JSON.stringify(value, (key, member) => (ADDED.test(key) ? undefined : member)));
 
 function modelWith(name, plugins) {
   const schema = new mongoose.Schema({
@@ -160,7 +160,9 @@ describe.each([
   const log = db.connection.collection(`${collection.name}_history`);
 
   beforeEach(async () => {
-    await Promise.all([Plain.collection, collection, log].map((own) => own.deleteMany({})));
+    await Promise.all(
+      [Plain.collection, collection, log].map((usedCollection) => usedCollection.deleteMany({})),
+    );
     await Promise.all([
       Plain.collection.insertMany(OWN),
       collection.insertMany([...FOREIGN, ...OWN]),
@@ -172,17 +174,17 @@ describe.each([
       comparable(await operation(Plain)),
     );
     const rows = await rowsOf(collection);
-    const own = rows.slice(FOREIGN.length);
+    const tenantRows = rows.slice(FOREIGN.length);
     expect(rows.slice(0, FOREIGN.length)).toEqual(FOREIGN);
-    expect(comparable(own)).toEqual(comparable(await rowsOf(Plain.collection)));
-    expect(own.filter(({ tenantId }) => tenantId !== 'a')).toEqual([]);
+    expect(comparable(tenantRows)).toEqual(comparable(await rowsOf(Plain.collection)));
+    expect(tenantRows.filter(({ tenantId }) => tenantId !== 'a')).toEqual([]);
 
     const textIn = (list, id) => JSON.stringify(comparable(list.filter(({ _id }) => _id === id)));
-    const changed = [5, 6, 7, 8, 9].filter((id) => textIn(OWN, id) !== textIn(own, id));
+    const changed = [5, 6, 7, 8, 9].filter((id) => textIn(OWN, id) !== textIn(tenantRows, id));
     expect(await log.distinct('ref')).toEqual(plugins.includes(history) ? changed : []);
     const stamped = plugins.includes(auditTrail) ? changed : [];
-    expect(own.filter(({ updatedAt }) => updatedAt)).toEqual(
-      own.filter(({ _id }) => stamped.includes(_id)),
+    expect(tenantRows.filter(({ updatedAt }) => updatedAt)).toEqual(
+      tenantRows.filter(({ _id }) => stamped.includes(_id)),
     );
   });
 });

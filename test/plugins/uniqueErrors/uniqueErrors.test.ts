@@ -27,7 +27,7 @@ async function setUp(options = {}, copy = (schema) => schema) {
 async function errorsOf(write) {
   const error = await write.then(
     () => undefined,
-    (own) => own,
+    (thrown) => thrown,
   );
   expect(error).toBeInstanceOf(mongoose.Error.ValidationError);
   return Object.fromEntries(
