@@ -1,6 +1,6 @@
 import type { Collection } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
-import type { Data } from '../../policy/values';
+import { isObject, type Data } from '../../policy/values';
 import { callOf, codecOf, narrowed, scopesOf, unsupported } from './calls';
 import { rawCollection } from './collections';
 import type { ModelBinding, OperationContext, Codec } from './Interceptor';
@@ -11,13 +11,17 @@ import { joinedCollections } from './stages';
 import { WRITE_METHODS, type DriverMethods } from './writeMethods';
 
 const BINDING = Symbol('binding');
+/** Which argument of a read holds its options, where that is not the second. */
+const OPTIONS_AT: Record<string, number> = { estimatedDocumentCount: 0, distinct: 2 };
 
 /** What Mongoose talks to in the place of a model's collection. `model.collection` stays the real one. */
 export function interceptedCollection(model: AnyModel, binding: ModelBinding): Collection {
+  const callWith = (options: unknown) =>
+    callOf(model, { ...binding, deleted: binding.deleted ?? deletedAskedBy(options) });
   const reading =
     (name: string, rewrite: (args: unknown[], call: OperationContext) => unknown[]) =>
     (...args: unknown[]) => {
-      const call = callOf(model, binding);
+      const call = callWith(args[OPTIONS_AT[name] ?? 1]);
       const encoded = encodeRead(name, args, call);
       const target = rawCollection(call) as unknown as DriverMethods;
       const result = target[name]?.(...rewrite(encoded?.args ?? args, call));
@@ -43,11 +47,18 @@ export function interceptedCollection(model: AnyModel, binding: ModelBinding): C
       );
     }),
   };
-  for (const name of Object.keys(WRITE_METHODS))
-    methods[name] = (...args) => runWrite(name, args, callOf(model, binding));
+  for (const [name, { arity }] of Object.entries(WRITE_METHODS))
+    methods[name] = (...args) => runWrite(name, args, callWith(args[arity]));
   return Object.assign(Object.create(model.collection) as Collection, methods, {
     [BINDING]: binding,
   });
+}
+
+/** The options `withDeleted` and `onlyDeleted`, as mongoose-delete has them. Mongoose hands them on to the driver. */
+function deletedAskedBy(options: unknown): ModelBinding['deleted'] {
+  if (!isObject(options)) return undefined;
+  if (options.onlyDeleted === true) return 'only';
+  return options.withDeleted === true ? 'with' : undefined;
 }
 
 /** Encodes a read with the model's codec, or with that of a model which an aggregation joins. */
