@@ -37,7 +37,7 @@ function givesAway({ storedPath }: Field, target: string): string {
 }
 
 /** A ref's id follows the rule on its target's `_id`. That model may not exist when `target` is checked. */
-function objectionToId(field: Field, target: string, guard?: Guard): string | undefined {
+export function objectionToId(field: Field, target: string, guard?: Guard): string | undefined {
   const type = innermost(field.type);
   const model = guard && type.kind === 'scalar' && type.ref?.by === 'ref' && type.ref.model();
   return model && !implies(guard, idGuardOf(model)) ? givesAway(field, target) : undefined;

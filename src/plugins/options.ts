@@ -1,8 +1,9 @@
 import type { AnySchema } from '../fields/FieldMap';
 import { declaredIndexesOf } from '../fields/mongoose/internals/schemas';
+import { flags } from '../fields/paths';
 import { assertOptions, is, type OptionCheck, type OptionTable } from '../policy/checkOptions';
 import { bracketOf } from '../policy/compareValues';
-import { badInput } from '../policy/errors';
+import { badInput, DefinitionError } from '../policy/errors';
 import { isFaithfulCast } from '../policy/isFaithfulCast';
 
 export const topLevelPath: OptionCheck = {
@@ -57,17 +58,37 @@ export function castId(schema: AnySchema, path: string, id: unknown): unknown {
   );
 }
 
-/** Adds an index that leaves out the rows without the path, unless the schema has one that will do. */
+/**
+ * Adds an index that leaves out the rows without the path, unless the schema has one that will do.
+ * The paths in `scope` go in front.
+ */
 export function ensureIndex(
   schema: AnySchema,
   path: string,
-  options: { unique?: true } = {},
+  { scope = [], ...options }: { unique?: true; scope?: readonly string[] } = {},
 ): void {
-  const onPath = declaredIndexesOf(schema).filter(
-    ([fields]) => Object.keys(fields).join() === path,
+  const keys = [...scope, path];
+  const onKeys = declaredIndexesOf(schema).filter(
+    ([fields]) => Object.keys(fields).sort().join() === keys.toSorted().join(),
   );
-  if (onPath.some(([, { unique }]) => unique || !options.unique)) return;
+  if (onKeys.some(([, { unique }]) => unique || !options.unique)) return;
   // MongoDB refuses two indexes of one name.
-  const name = onPath.length > 0 ? { name: `${path}_unique` } : {};
-  schema.index({ [path]: 1 }, { sparse: true, ...options, ...name });
+  const name = onKeys.length > 0 ? { name: `${keys.join('_')}_unique` } : {};
+  // A sparse index holds every row that has any of its keys.
+  const present =
+    scope.length > 0
+      ? { partialFilterExpression: { [path]: { $exists: true } } }
+      : { sparse: true };
+  schema.index(flags(keys, 1), { ...present, ...options, ...name });
+}
+
+/** Refuses a path that is declared `unique`, although each parent will give it the same values. */
+export function assertNotUnique(plugin: string, schema: AnySchema, path: string): void {
+  const isUnique = declaredIndexesOf(schema).some(
+    ([fields, { unique }]) => unique && Object.keys(fields).join() === path,
+  );
+  if (isUnique)
+    throw new DefinitionError([
+      `${plugin}: with a scope, two parents can have the same ${path}. Remove its own unique index.`,
+    ]);
 }

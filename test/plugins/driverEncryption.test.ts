@@ -143,6 +143,8 @@ describe('a path that is declared as encrypted', () => {
         [slug, { from: 'card.ssn' }],
         [slug, { from: (doc) => doc.card.ssn }],
         [sequence, { prefix: (doc) => doc.card.ssn }],
+        [sequence, { scope: 'card.ssn' }],
+        [slug, { from: () => 'text', scope: 'card.ssn' }],
       ].map((plugin, index) => {
         const definition = { card: { ssn: { type: String, encrypt: option } } };
         const schema = new Schema(definition, { encryptionType, autoIndex: false }).plugin(

@@ -2,7 +2,7 @@
 import { createDecipheriv, createHmac, hkdfSync } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import mongoose from 'mongoose';
-import { reencrypt, resyncDenormalized } from 'mongoose-dto-graphql/plugins';
+import { reencrypt, resyncDenormalized, sequence, tenant } from 'mongoose-dto-graphql/plugins';
 import { useDatabase } from '../support/database';
 import { K1 } from '../support/secrets';
 import { person, storedModels } from '../support/storedModels';
@@ -74,6 +74,23 @@ describe('counters of version 1', () => {
     expect(await db.connection.collection('dto_counters').find().toArray()).toEqual([
       { ...fixture('counters-v1').dto_counters[0], next: 4 },
     ]);
+  });
+
+  test('go on for each parent, and are written in the same form', async () => {
+    const definition = { project: mongoose.Schema.Types.ObjectId, due: { year: Number } };
+    const schema = new mongoose.Schema(definition)
+      .plugin(tenant)
+      .plugin(sequence, { scope: ['project', 'due.year'] });
+    const Ticket = db.connection.model('Ticket', schema, 'tickets').byTenant('acme');
+    const counters = db.connection.collection('dto_counters');
+    const stored = fixture('scopedCounters-v1').dto_counters;
+    await counters.insertMany(stored);
+    const project = '0123456789abcdef01234567';
+    const rows = await Ticket.insertMany([{ project, due: { year: 2026 } }, { project }]);
+    expect(rows.map((row) => row.sequence)).toEqual([3, 7]);
+    expect(await counters.find({ '_id.collection': 'tickets' }).sort('next').toArray()).toEqual(
+      stored.map((counter) => ({ ...counter, next: counter.next + 1 })),
+    );
   });
 
   test('a later version is refused, and left as it is', async () => {

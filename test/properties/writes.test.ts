@@ -30,6 +30,7 @@ const OUTCOMES = [
   'a ref that was set',
   'a location that MongoDB refused',
   'an id that the client may not choose',
+  'a row that moved to another parent',
   'a refPath ref of a hidden kind',
 ];
 

@@ -18,8 +18,12 @@ export interface Extension {
   readonly softDeletion?: SoftDeletion;
   /** Adds `xHistory`. */
   readonly history?: HistoryReader;
-  /** Adds `xBySlug`. Both are stored paths. */
-  readonly slug?: { readonly path: string; readonly history?: string };
+  /** Adds `xBySlug`. All are stored paths, and those in `scope` name the parent that a slug is unique in. */
+  readonly slug?: {
+    readonly path: string;
+    readonly history?: string;
+    readonly scope: readonly string[];
+  };
   /** Turns the field option `encrypted` on. */
   readonly decryption?: Decryption;
   /** Gives a kept path the fields and the rules of the row that it copies. */

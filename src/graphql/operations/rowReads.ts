@@ -1,11 +1,21 @@
 import { capabilityOf } from '../../fields/extensions/Extension';
+import { commonOf } from '../../fields/FieldMap';
 import { guardOfPath } from '../../fields/guards/relationGuards';
-import { anyOf } from '../../fields/guards/rowScope';
+import { allOf, anyOf } from '../../fields/guards/rowScope';
 import { isClosedToAll, joinGuards, onEveryRow } from '../../policy/guard';
-import { idKeyOf } from '../../store/queryable';
+import { castOperand } from '../../store/operators';
+import { idKeyOf, queryableOf } from '../../store/queryable';
 import * as reads from '../../store/reads';
 import { translateFilter } from '../../store/translateFilter';
-import { filterArgument, searchArguments, searchOf, type OperationFactory } from './Operation';
+import { enumType, enumValuesOf } from '../types/leafTypes';
+import { enumNameOf, pascalCase } from '../types/Registry';
+import {
+  filterArgument,
+  searchArguments,
+  searchOf,
+  type OperationFactory,
+  type ServedModel,
+} from './Operation';
 
 export const findById: OperationFactory = ({ registry, map, typeName }) => {
   const id = idKeyOf(map);
@@ -60,20 +70,60 @@ export const count: OperationFactory = (model) => ({
   run: (_call, store, { filter }) => store.count({ where: translateFilter(store, filter) }),
 });
 
-export const findBySlug: OperationFactory = ({ map, typeName }) => {
+export const findBySlug: OperationFactory = (model) => {
+  const { map, typeName } = model;
   const slug = capabilityOf(map.schema, 'slug');
-  const paths = [slug?.path, slug?.history].filter((path) => path !== undefined);
-  const guard = onEveryRow(joinGuards(...paths.map((path) => guardOfPath(map, path) ?? [])));
-  if (!slug || isClosedToAll(guard)) return undefined;
+  if (!slug) return undefined;
+  const paths = [slug.path, slug.history].filter((path) => path !== undefined);
+  const parents = parentArguments(model, slug.scope);
+  const guard = onEveryRow(
+    joinGuards(
+      ...paths.map((path) => guardOfPath(map, path) ?? []),
+      ...parents.map((parent) => parent.guard),
+    ),
+  );
+  if (parents.length < slug.scope.length || isClosedToAll(guard)) return undefined;
   return {
     type: typeName,
     description: `The ${typeName} that has this slug or once had it, or null.`,
-    args: { slug: 'String!' },
+    args: { slug: 'String!', ...Object.fromEntries(parents.map(({ name, arg }) => [name, arg])) },
     guard,
-    exposes: paths,
+    exposes: [...paths, ...slug.scope],
     async run(call, store, args) {
-      const where = anyOf(paths.map((path) => ({ [path]: { $eq: args.slug } })));
+      const where = allOf([
+        anyOf(paths.map((path) => ({ [path]: { $eq: args.slug } }))),
+        ...parents.map(({ name, storedPath, type }) => ({
+          [storedPath]: { $eq: args[name] == null ? null : castOperand(type, args[name], name) },
+        })),
+      ]);
       return call.emit(await reads.findOne(store, { where }, call.projection(map)));
     },
   };
 };
+
+/** An argument for each path of a slug's `scope`. It tests that path as a filter would, so it has the same guard. */
+function parentArguments({ registry, map }: ServedModel, scope: readonly string[]) {
+  const taken = new Set(['slug', 'deleted']);
+  return scope.flatMap((storedPath) => {
+    const field = commonOf(map).byStoredPath.get(storedPath);
+    const guard = field && queryableOf(field, commonOf(map), map)?.guard;
+    if (!guard || field.type.kind !== 'scalar') return [];
+    const { type, publicPath, required } = field;
+    const [first = '', ...rest] = publicPath.split('.');
+    const name = first + rest.map(pascalCase).join('');
+    const what = `${map.label}.${storedPath}`;
+    if (taken.has(name))
+      registry.report(
+        `${what}: the query by slug has another argument ${name}. Give the path another key.`,
+      );
+    taken.add(name);
+    const values = enumValuesOf(type);
+    const named = values
+      ? enumType(registry, enumNameOf(map, field), `the path ${what}`, values)
+      : registry.scalar(type.name);
+    const arg = required
+      ? { type: registry.type(`${named}!`) }
+      : { type: registry.type(named), description: 'Leave it out for a row that has none.' };
+    return { name, arg, storedPath, type, guard };
+  });
+}

@@ -105,5 +105,9 @@ function affects(write: Write, { reads, source }: CopiedRef): boolean {
   if (reads.some((path) => path === slug?.path || path === slug?.history)) return true;
   const flag =
     capabilityOf(source.schema, 'softDeletion')?.flag ?? neighboursDeletedFlag(source.schema);
-  return [...reads, ...(flag ? [flag] : [])].some((path) => mayChange(write, path));
+  // A sequence number changes with its parent.
+  const parentPaths = extensionsOf<Interceptor>(source.schema).flatMap((plugin) =>
+    reads.some((path) => path === plugin.contentPath) ? (plugin.parentPaths ?? []) : [],
+  );
+  return [...reads, ...parentPaths, ...(flag ? [flag] : [])].some((path) => mayChange(write, path));
 }

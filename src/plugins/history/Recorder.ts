@@ -13,6 +13,7 @@ import {
 import { assertStorable, DriverEncryption } from '../DriverEncryption';
 import {
   idNamedBy,
+  matchedCount,
   mayStopHalfway,
   onlyRows,
   rowsMatching,
@@ -280,18 +281,4 @@ export class Recorder {
   private async opensTransactions(): Promise<boolean> {
     return !this.session?.inTransaction() && hasTransactions(this.call.model);
   }
-}
-
-/** The rows that a call matched or made, whichever kind of result it gave. */
-function matchedCount(result: unknown): number {
-  const { lastErrorObject, insertedId, ...rest } = result as Data;
-  if (isObject(lastErrorObject)) return Number(lastErrorObject.n);
-  // Under `promoteValues: false`, a count is an Int32.
-  const counts = [rest.matchedCount, rest.upsertedCount, rest.deletedCount, rest.insertedCount]
-    .filter((count) => count != null)
-    .map(Number);
-  // An unacknowledged write gives no counts, and may have changed anything.
-  return insertedId !== undefined || counts.length === 0
-    ? 1
-    : counts.reduce((sum, count) => sum + count);
 }

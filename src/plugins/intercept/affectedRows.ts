@@ -76,6 +76,26 @@ function spellingOf(path: string, value: unknown): Data[] {
   return [{ [path]: { $regex: `\\A${escapeRegExp(value)}\\z` } }];
 }
 
+/** The rows that a call matched or made, whichever kind of result it gave. */
+export function matchedCount(result: unknown): number {
+  const { lastErrorObject, insertedId, ...rest } = result as Data;
+  if (isObject(lastErrorObject)) return Number(lastErrorObject.n);
+  // Under `promoteValues: false`, a count is an Int32.
+  const counts = [rest.matchedCount, rest.upsertedCount, rest.deletedCount, rest.insertedCount]
+    .filter((count) => count != null)
+    .map(Number);
+  // An unacknowledged write gives no counts, and may have changed anything.
+  return insertedId !== undefined || counts.length === 0
+    ? 1
+    : counts.reduce((sum, count) => sum + count);
+}
+
+/** Without its metadata, `findOneAndUpdate` gives the row or null. */
+export function hasMatched(result: unknown, { method, options }: Execution): boolean {
+  const isRow = method.startsWith('findOneAnd') && !options.includeResultMetadata;
+  return isRow ? result != null : matchedCount(result) !== 0;
+}
+
 export function upsertedIds(result: unknown): unknown[] {
   const { upsertedId, upsertedIds: many, lastErrorObject } = result as Data;
   return [

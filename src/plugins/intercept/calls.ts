@@ -139,6 +139,16 @@ export function setInUpdate(
   }
 }
 
+/** Adds to an update or to a replacement. `undefined` removes a path. */
+export function setInWrite(write: Write, values: Data): void {
+  const { document } = write;
+  if (!document) return setInUpdate(write, values);
+  for (const [path, value] of Object.entries(values)) {
+    if (value === undefined) Reflect.deleteProperty(document, path);
+    else document[path] = value;
+  }
+}
+
 /** Makes an update's `$replaceWith` or `$project` keep these paths, so that a row cannot lose its tenant. */
 export function carrying(stage: Data, paths: readonly string[]): Data {
   const kept = Object.fromEntries(

@@ -60,7 +60,7 @@ function asRange(test: unknown): Data {
 }
 
 /** Whether an upsert may copy `path` from this filter. It does so even from an `$or` or `$in` of one member. */
-function maySeed(filter: Data, path: string): boolean {
+export function maySeed(filter: Data, path: string): boolean {
   return Object.entries(filter).some(([key, test]) => {
     if (['$and', '$or', '$nor'].includes(key))
       return isList(test) && test.some((part) => isPlainObject(part) && maySeed(part, path));

@@ -1,5 +1,7 @@
 import type { mongo } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
+import { bracketOf } from '../../policy/compareValues';
+import { badInput } from '../../policy/errors';
 import type { Data } from '../../policy/values';
 import { duplicateKeyError } from '../../store/write/duplicateKeys';
 import { unsupported } from '../intercept/calls';
@@ -9,21 +11,30 @@ import type { SequenceSettings } from './options';
 const FORMAT = 1;
 export const COUNTERS = { name: 'dto_counters', tenantPath: '_id.tenant' };
 
-/** One field's counter for one tenant. docs/plugins/sequence.md describes how it is stored. */
+/** One field's counter for one tenant and parent. docs/plugins/sequence.md describes how it is stored. */
 export class Counter {
   private readonly collection: mongo.Collection<{ _id: Data; v: number; next?: number }>;
   private readonly id: Data;
 
+  /** `parent` has each path of the option `scope` with its value. */
   constructor(
     model: AnyModel,
     private readonly settings: SequenceSettings,
     tenant: unknown,
+    parent: readonly [string, unknown][],
   ) {
+    if (parent.some(([, value]) => value !== null && !bracketOf(value)))
+      throw badInput('', 'The parent of a numbered row must be one plain value.');
+    // Sorted, so that the order of the paths in the option does not matter.
+    const scope = parent
+      .toSorted(([a], [b]) => (a < b ? -1 : 1))
+      .map(([path, value]) => ({ path, value }));
     this.collection = collectionNamed(model, COUNTERS.name) as unknown as Counter['collection'];
     this.id = {
       collection: model.collection.name,
       path: settings.fieldName,
       ...(tenant !== undefined && { tenant }),
+      ...(scope.length > 0 && { scope }),
     };
   }
 
@@ -55,10 +66,10 @@ export class Counter {
     await this.change([{ $set: { next } }]);
   }
 
-  /** For every tenant. */
+  /** For every tenant if this counter names none, and likewise for every parent. */
   async resetAll(): Promise<void> {
-    const filter = { '_id.collection': this.id.collection, '_id.path': this.id.path, v: FORMAT };
-    await this.collection.deleteMany(filter);
+    const tests = Object.entries(this.id).map(([key, $eq]) => [`_id.${key}`, { $eq }] as const);
+    await this.collection.deleteMany({ ...Object.fromEntries(tests), v: FORMAT });
   }
 
   private async change(update: Data[], isRetry = false): Promise<{ next?: number } | null> {

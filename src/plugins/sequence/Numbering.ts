@@ -1,15 +1,19 @@
+import type { Document } from 'mongoose';
 import type { AnyModel } from '../../fields/FieldMap';
 import { concreteMap, fieldMapOf } from '../../fields/fieldMapOf';
 import { badInput, DefinitionError } from '../../policy/errors';
 import { escapeRegExp, isPlainObject, textOf, type Data } from '../../policy/values';
 import { keyOf, keyOfId } from '../../store/reads';
 import { getOrInsert } from '../caches';
-import { DriverEncryption } from '../DriverEncryption';
+import { assertStorable, DriverEncryption } from '../DriverEncryption';
 import { fencedDocument } from '../fencedDocument';
 import { bringsValue, rowsMatching, rowToBe, runThen } from '../intercept/affectedRows';
-import { partitionOf, setInUpdate, tenantOfCall } from '../intercept/calls';
+import { partitionOf, setInUpdate, setInWrite, tenantOfCall } from '../intercept/calls';
 import { byId, findRows, rawCollection } from '../intercept/collections';
 import type { OperationContext, Execution, Write } from '../intercept/Interceptor';
+import { maySeed } from '../intercept/shardKey';
+import { Parents } from '../parents/Parents';
+import type { Move } from '../parents/runMoves';
 import { Counter } from './Counter';
 import type { SequenceSettings } from './options';
 
@@ -26,9 +30,13 @@ export class Numbering {
   readonly path: string;
   /** The path that stores a prefix or suffix made by a function. `parse` could not find them otherwise. */
   readonly affixPath?: string;
+  readonly parents: Parents;
+  /** What each document has taken before its save, and from which parent's counter. */
+  private readonly taken = new WeakMap<Document, { parent: string; values: Data }>();
 
   constructor(readonly settings: SequenceSettings) {
     this.path = settings.fieldName;
+    this.parents = new Parents(this.path, settings.scope);
     if ([settings.prefix, settings.suffix].some((affix) => typeof affix === 'function'))
       this.affixPath = `${this.path}Affixes`;
   }
@@ -42,7 +50,7 @@ export class Numbering {
     const { writes, options } = execution;
     const waiting: Write[] = [];
     for (const write of options.explain ? [] : writes)
-      if (await this.needsValue(write, execution)) waiting.push(write);
+      if (await this.needsValue(write, execution, call)) waiting.push(write);
     const values = await this.next(waiting.map(rowToBe), call, options.session);
     for (const [index, write] of waiting.entries()) {
       if (write.document) Object.assign(write.document, values[index]);
@@ -52,7 +60,44 @@ export class Numbering {
     return runThen(execution, (upserted) => this.numberLate(upserted, execution, call));
   }
 
-  /** An upsert can make a row after all, if the one that it would have found is gone by then. */
+  /** Gives a row that moves the next value of its new parent, unless the write brings one. */
+  async renumber(execution: Execution, call: OperationContext, move: Move): Promise<unknown> {
+    const { writes, options, amended } = execution;
+    const { write, after, isSetByHand } = move;
+    const { document } = call;
+    if (!isSetByHand || this.isOfAnotherParent(document, after)) {
+      const taken = this.takenFor(document, after);
+      const [values = {}] = taken ? [taken] : await this.next([after], call, options.session);
+      setInWrite(write, values);
+      for (const path of this.paths) amended.add(path);
+    }
+    if (document) this.taken.delete(document);
+    return execution.run(writes, options);
+  }
+
+  /** Takes the next values for a document before it is saved. `row` is its stored form. */
+  async takeFor(doc: Document, row: Data, call: OperationContext): Promise<Data> {
+    const [values = {}] = await this.next([row], call, doc.$session() ?? undefined);
+    this.taken.set(doc, { parent: this.parents.keyOf(row), values });
+    return values;
+  }
+
+  /** The values that the document has taken from the parent which it has now. */
+  takenFor(doc: Document | undefined, row: Data): Data | undefined {
+    const taken = doc && this.taken.get(doc);
+    return taken?.parent === this.parents.keyOf(row) ? taken.values : undefined;
+  }
+
+  /** Whether the document took its value and then got another parent, as from a `save` hook. */
+  isOfAnotherParent(doc: Document | undefined, row: Data): boolean {
+    const taken = doc && this.taken.get(doc);
+    return !!taken && taken.values[this.path] === row[this.path] && !this.takenFor(doc, row);
+  }
+
+  /**
+   * An upsert can make a row after all, if the one that it would have found is gone by then. And the
+   * parent that it takes from a filter such as `$and` is known only now.
+   */
   private async numberLate(
     ids: readonly unknown[],
     execution: Execution,
@@ -75,11 +120,13 @@ export class Numbering {
 
   /** The stored values for these rows, in order. */
   async next(rows: readonly Data[], call: OperationContext, session: unknown): Promise<Data[]> {
-    if (this.affixPath && rows.length > 0) await markEncrypted(rows, call, session);
+    const { parents } = this;
+    if ((this.affixPath ?? parents.isScoped) && rows.length > 0)
+      await markEncrypted(rows, call, session);
     const { hasVersion, startVersion } = this.settings;
-    const byTenant = new Map<
+    const byCounter = new Map<
       string,
-      { tenant: unknown; members: { index: number; affixes: Affixes }[] }
+      { tenant: unknown; row: Data; members: { index: number; affixes: Affixes }[] }
     >();
     // All affixes come first, so that a function that throws uses up no number.
     for (const [index, row] of rows.entries()) {
@@ -87,12 +134,15 @@ export class Numbering {
       const tenant = tenantOfCall(call) ?? (tenantPath && row[tenantPath]);
       if (tenantPath && tenant == null)
         throw badInput(tenantPath, 'A number is taken for one tenant. Use byTenant(id).');
-      const group = getOrInsert(byTenant, keyOf(tenant), () => ({ tenant, members: [] }));
+      assertStorable(row, parents.paths, `The counter of ${this.path}`);
+      const key = parents.keyOf(row) + keyOf(tenant);
+      const group = getOrInsert(byCounter, key, () => ({ tenant, row, members: [] }));
       group.members.push({ index, affixes: await this.affixesOf(row, call.model) });
     }
     const values: Data[] = [];
-    for (const { tenant, members } of byTenant.values()) {
-      const numbers = await new Counter(call.model, this.settings, tenant).take(members.length);
+    for (const { tenant, row, members } of byCounter.values()) {
+      const counter = new Counter(call.model, this.settings, tenant, parents.entriesOf(row));
+      const numbers = await counter.take(members.length);
       for (const [at, { index, affixes }] of members.entries()) {
         const parts = {
           ...affixes,
@@ -135,11 +185,19 @@ export class Numbering {
     };
   }
 
-  private async needsValue(write: Write, execution: Execution): Promise<boolean> {
+  private async needsValue(
+    write: Write,
+    execution: Execution,
+    call: OperationContext,
+  ): Promise<boolean> {
     const { kind, document, update } = write;
-    if (kind === 'insertOne') return document?.[this.path] == null;
+    if (kind === 'insertOne' && document)
+      return document[this.path] == null || this.isOfAnotherParent(call.document, document);
     if (!write.options.upsert || document?.[this.path] != null) return false;
     if (update && bringsValue(write, this.path)) return false;
+    const isUnknown = ([path, value]: [string, unknown]) =>
+      value === null && write.filter[path] !== null && maySeed(write.filter, path);
+    if (update && this.parents.entriesOf(rowToBe(write)).some(isUnknown)) return false;
     // An upsert that will find its row must use up no number.
     const found = await rowsMatching(execution, write, { projection: { _id: 1 }, limit: 1 });
     return found.length === 0;
@@ -164,7 +222,7 @@ export class Numbering {
 
 type Affixes = Pick<SequenceParts, 'prefix' | 'suffix'>;
 
-/** Keeps an affix function from the values that the driver encrypts. A row may have been read, and so decrypted. */
+/** Keeps affix functions and counters from the values that the driver encrypts. A row may have been read, and so decrypted. */
 async function markEncrypted(
   rows: readonly Data[],
   call: OperationContext,

@@ -1,5 +1,6 @@
 import { atLeast, is, type OptionCheck } from '../../policy/checkOptions';
 import { assertPluginOptions, topLevelPathButId } from '../options';
+import { scopeOption } from '../parents/Parents';
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the application's own document type
 type Affix = string | ((doc: any) => string | number | Promise<string | number>);
@@ -9,6 +10,8 @@ export interface SequenceOptions {
   fieldName?: string;
   /** The default is `Number`, and `String` with a prefix, a suffix or a version. */
   type?: NumberConstructor | StringConstructor;
+  /** The stored paths that name a row's parent, such as `['owner']`. Each parent has its own counter. */
+  scope?: string | readonly string[];
   /** Both default to 1. */
   start?: number;
   increment?: number;
@@ -24,7 +27,8 @@ export interface SequenceOptions {
   delimiterVersion?: string;
 }
 
-export type SequenceSettings = Required<SequenceOptions>;
+export type SequenceSettings = Required<Omit<SequenceOptions, 'scope'>> &
+  Pick<SequenceOptions, 'scope'>;
 
 export function settingsOf(options: SequenceOptions): SequenceSettings {
   const { prefix = '', suffix = '', hasVersion = false, start = 1, resetAfter = 0 } = options;
@@ -42,6 +46,7 @@ export function settingsOf(options: SequenceOptions): SequenceSettings {
           accepts: (value) => value === String,
         }
       : { expected: 'Number or String', accepts: (value) => value === Number || value === String },
+    scope: scopeOption,
     start: atLeast(0),
     increment: atLeast(1),
     prefix: affix,

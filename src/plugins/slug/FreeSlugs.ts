@@ -1,5 +1,5 @@
 import { flags } from '../../fields/paths';
-import { escapeRegExp, isList, type Data } from '../../policy/values';
+import { escapeRegExp, isList, valueAtPath, type Data } from '../../policy/values';
 import { keyOf, keyOfId } from '../../store/reads';
 import { partitionOf } from '../intercept/calls';
 import { findRows, rawCollection } from '../intercept/collections';
@@ -8,7 +8,7 @@ import type { SlugSettings } from './options';
 
 export interface Wish {
   readonly stem: string;
-  /** The row's id and tenant. A slug that this row once had counts as free. */
+  /** The row's id, tenant and parent. A slug that this row once had counts as free. */
   readonly row: Data;
 }
 
@@ -39,11 +39,13 @@ export class FreeSlugs {
   async take(wishes: readonly Wish[]): Promise<string[]> {
     const collection = rawCollection(this.call);
     const tenantPath = partitionOf(this.call.model)?.path;
+    const { parents } = this.settings;
     const keyFor = (row: Data, slug: unknown) =>
       JSON.stringify([
         this.call.model.db.name,
         collection.collectionName,
         tenantPath && keyOf(row[tenantPath]),
+        parents.keyOf(row),
         slug,
       ]);
     const paths = [this.settings.path, this.settings.history].filter((path) => path !== undefined);
@@ -51,15 +53,19 @@ export class FreeSlugs {
       stem,
       new RegExp(`^${escapeRegExp(stem)}-\\d+$`),
     ]);
-    const tenants = tenantPath && {
-      [tenantPath]: { $in: wishes.map(({ row }) => row[tenantPath]) },
-    };
+    const dividers = [...(tenantPath ? [tenantPath] : []), ...parents.paths];
+    const neighbours = Object.fromEntries(
+      dividers.map((path) => [
+        path,
+        { $in: wishes.map(({ row }) => valueAtPath(row, path) ?? null) },
+      ]),
+    );
     const rows = await findRows(
       collection,
-      { $or: paths.map((path) => ({ ...tenants, [path]: { $in } })) },
+      { $or: paths.map((path) => ({ ...neighbours, [path]: { $in } })) },
       {
         session: this.session,
-        projection: flags([...paths, tenantPath ?? '_id'], 1),
+        projection: flags([...paths, ...dividers], 1),
       },
     );
     const owners = new Map<string, string>();

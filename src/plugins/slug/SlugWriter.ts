@@ -10,6 +10,7 @@ import { duplicateKeyError } from '../../store/write/duplicateKeys';
 import { DriverEncryption } from '../DriverEncryption';
 import {
   bringsValue,
+  hasMatched,
   inBatches,
   isInTransaction,
   rowsMatching,
@@ -17,12 +18,13 @@ import {
   runThen,
   withEarlier,
 } from '../intercept/affectedRows';
-import { mayChange, partitionOf, setInUpdate } from '../intercept/calls';
+import { mayChange, partitionOf, setInUpdate, setInWrite } from '../intercept/calls';
 import { findByIds } from '../intercept/collections';
 import type { OperationContext, Execution, Write } from '../intercept/Interceptor';
+import type { Move } from '../parents/runMoves';
 import { FreeSlugs } from './FreeSlugs';
 import type { SlugSettings } from './options';
-import { pathsOfText, stemOfRow } from './stems';
+import { isOfStem, pathsOfText, stemAfterMove, stemOfRow } from './stems';
 
 /** The slug that each document was given. When a transaction retries, it must not pass for one set by hand. */
 const made = new WeakMap<object, unknown>();
@@ -67,6 +69,7 @@ export class SlugWriter {
       settings.history,
       partitionOf(call.model)?.path,
       this.map.family?.key,
+      ...settings.parents.paths,
     ];
     const paths = this.textPaths && [
       ...this.textPaths,
@@ -75,20 +78,21 @@ export class SlugWriter {
     this.projection = paths && flags(paths, 1);
   }
 
-  async run(): Promise<unknown> {
+  async run(move?: Move): Promise<unknown> {
     const { execution, settings } = this;
     const { writes, options, method } = execution;
-    const relevant = writes.filter((write) => this.isRelevant(write));
+    const relevant = move ? writes : writes.filter((write) => this.isRelevant(write));
     if (relevant.length === 0) return execution.run(writes, options);
     await whenIndexed(this.call.model);
     this.driverEncryption = await DriverEncryption.of(this.call.model, execution.collection);
     // What a function reads is known only as it runs, and is refused then.
     await this.driverEncryption?.assertWritable(
       { writes: relevant, options },
-      this.textPaths ?? [],
+      [...(this.textPaths ?? []), ...settings.parents.paths],
       settings.path,
     );
     try {
+      if (move) return await this.move(move);
       const { document } = writes[0] as Write;
       const isMade = (slug: unknown) =>
         slug == null || (this.call.document && made.get(this.call.document) === slug);
@@ -119,19 +123,53 @@ export class SlugWriter {
   }
 
   private async insert(row: Data): Promise<unknown> {
-    const { execution, settings } = this;
+    const { settings } = this;
     const stem = stemOfRow(this.map, this.marked(row), settings);
     Reflect.deleteProperty(row, settings.path);
     if (!stem && this.map.byStoredPath.get(settings.path)?.required)
       throw badInput('', 'The record has no text to make its slug of, and a slug is required.');
+    return this.runWithFreeSlug(stem, row, (slug) => {
+      if (slug) row[settings.path] = slug;
+      if (this.call.document) made.set(this.call.document, slug);
+    });
+  }
+
+  /** A row moves with a slug that is free in its new parent. Its old slugs were of the old parent, so they go. */
+  private async move({ write, before, after, isSetByHand }: Move): Promise<unknown> {
+    const { execution, settings } = this;
+    const { path, history } = settings;
+    const { _id: id } = before;
+    const stem = this.stemIfAny(this.marked(after), true);
+    const wanted = isSetByHand
+      ? undefined
+      : stemAfterMove(after[path], this.stemIfAny(before), stem, settings);
+    if (isSetByHand) this.handSet.add(keyOfId(id));
+    if (history) setInWrite(write, { [history]: undefined });
+    const result = await this.runWithFreeSlug(wanted, after, (slug) => {
+      if (slug) setInWrite(write, { [path]: slug });
+      this.note({ id, slug, stem });
+    });
+    if (!hasMatched(result, execution)) return result;
+    for (const changed of [path, history]) if (changed) execution.amended.add(changed);
+    // An operator such as `$push` may have changed the text in a way that `after` does not show.
+    await this.settle([id]);
+    await execution.amend(this.takeOvers, { isLogged: false });
+    return result;
+  }
+
+  /** Runs the one write. `put` gives it a slug, and is called again if another write has taken that first. */
+  private async runWithFreeSlug(
+    stem: string | undefined,
+    row: Data,
+    put: (slug: string | undefined) => void,
+  ): Promise<unknown> {
+    const { execution, settings } = this;
     for (let attempt = 1; ; attempt++) {
-      if (stem) [row[settings.path]] = await this.free.take([{ stem, row }]);
-      if (this.call.document) made.set(this.call.document, row[settings.path]);
+      put(stem && (await this.free.take([{ stem, row }]))[0]);
       try {
         return await execution.run(execution.writes, execution.options);
       } catch (error) {
-        const { keyPattern } = duplicateKeyError(error) ?? {};
-        if (!stem || !isObject(keyPattern) || !(settings.path in keyPattern)) throw error;
+        if (!stem || !isDuplicateAt(settings.path, error)) throw error;
         await this.beforeRetry(attempt, error);
       }
     }
@@ -231,7 +269,11 @@ export class SlugWriter {
           ...(history && olds.length + known.length > 0 && { [history]: olds }),
         };
         const update = { $set, ...(slug === undefined && { $unset: { [path]: 1 } }) };
-        const filter = { _id: row._id, [path]: row[path] ?? null };
+        const filter = {
+          _id: row._id,
+          [path]: row[path] ?? null,
+          ...settings.parents.filterOf(row),
+        };
         const write: Write = { kind: 'updateOne', filter, update, options: {} };
         if (isRenewed) renewals.push(write);
         else {
@@ -274,6 +316,7 @@ export class SlugWriter {
     const filter = {
       _id: { $ne: row._id },
       [history]: row[path],
+      ...this.settings.parents.filterOf(row),
       ...(tenantPath && { [tenantPath]: row[tenantPath] }),
     };
     return { kind: 'updateMany', filter, update: { $pull: { [history]: row[path] } }, options: {} };
@@ -290,6 +333,8 @@ export class SlugWriter {
   }
 }
 
-function isOfStem(slug: unknown, stem: string | undefined): boolean {
-  return slug === stem || String(slug).replace(/-\d+$/, '') === stem;
+/** The error of a bulk has no `keyPattern`, and names the index's paths only in its text. */
+function isDuplicateAt(path: string, error: unknown): boolean {
+  const { keyPattern, message = '' } = duplicateKeyError(error) ?? {};
+  return isObject(keyPattern) ? path in keyPattern : String(message).includes(` ${path}: `);
 }

@@ -1,11 +1,14 @@
 import { is } from '../../policy/checkOptions';
 import { isList } from '../../policy/values';
 import { assertPluginOptions, pathFor, topLevelPath, topLevelPathButId } from '../options';
+import { Parents, scopeOption } from '../parents/Parents';
 
 export interface SlugOptions {
   /** The fields that make the text, by stored or public name, or a function that gives it. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- the application's own document type
   from: string | readonly string[] | ((doc: any) => string | null | undefined);
+  /** The stored paths that name a row's parent, such as `['owner']`. A slug is then unique in its parent. */
+  scope?: string | readonly string[];
   /** The default is `slug`. */
   slugField?: string;
   /** The path of the old slugs. The default is `slugHistory`, and `false` keeps none. */
@@ -21,6 +24,7 @@ export interface SlugSettings extends Pick<SlugOptions, 'slug'> {
   readonly path: string;
   readonly history?: string;
   readonly follows: boolean;
+  readonly parents: Parents;
 }
 
 export function settingsOf(options: SlugOptions): SlugSettings {
@@ -35,6 +39,7 @@ export function settingsOf(options: SlugOptions): SlugSettings {
         is.callback.accepts(value) ||
         (is.names.accepts(value) && isList(value) && value.length > 0),
     },
+    scope: scopeOption,
     slugField: topLevelPathButId,
     historyField: {
       expected: 'false, or the name of another top-level path',
@@ -48,6 +53,7 @@ export function settingsOf(options: SlugOptions): SlugSettings {
     path,
     history: pathFor(historyField, 'slugHistory'),
     follows: alwaysUpdateSlug,
+    parents: new Parents(path, options.scope),
     slug,
   };
 }

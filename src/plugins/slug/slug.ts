@@ -6,7 +6,8 @@ import { badInput, DefinitionError } from '../../policy/errors';
 import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
 import { callOn } from '../intercept/bindModel';
 import { partitionOf, tenantOfCall } from '../intercept/calls';
-import { castId, ensureIndex, ensurePath } from '../options';
+import { assertNotUnique, castId, ensureIndex, ensurePath } from '../options';
+import { runMoves } from '../parents/runMoves';
 import { FreeSlugs } from './FreeSlugs';
 import { settingsOf, type SlugOptions } from './options';
 import { slugDerivation } from './slugDerivation';
@@ -15,16 +16,16 @@ import { checkSources, stemOfText } from './stems';
 
 /** What the plugin adds to a model. `Doc` is its document type. */
 export interface SlugModel<Doc = unknown> {
-  /** The row that has this slug or once had it. */
-  findBySlug(slug: string): Query<Doc | null, Doc>;
+  /** The row that has this slug or once had it. Under the option `scope`, name its parent: `{ owner: id }`. */
+  findBySlug(slug: string, scope?: Record<string, unknown>): Query<Doc | null, Doc>;
   /** The slug that this text would get now. Those of the row `id` count as free. It reserves nothing. */
-  getUniqueSlug(text: string, id?: unknown): Promise<string>;
+  getUniqueSlug(text: string, id?: unknown, scope?: Record<string, unknown>): Promise<string>;
 }
 
 /** Gives each row a unique name for URLs, and remembers the names that it had. */
 export function slug(schema: AnySchema, options: SlugOptions): void {
   const settings = settingsOf({ ...options });
-  const { path, history } = settings;
+  const { path, history, parents } = settings;
   const known = capabilityOf(schema, 'slug')?.path;
   if (known === path) return;
   if (known)
@@ -39,18 +40,21 @@ export function slug(schema: AnySchema, options: SlugOptions): void {
     throw new DefinitionError([
       `slug: ${path} must be a String${history ? `, and ${history} a list of them` : ''}.`,
     ]);
-  ensureIndex(schema, path, { unique: true });
-  if (history) ensureIndex(schema, history);
+  if (parents.isScoped) assertNotUnique('slug', schema, path);
+  ensureIndex(schema, path, { unique: true, scope: parents.paths });
+  if (history) ensureIndex(schema, history, { scope: parents.paths });
 
   addInterceptor(schema, {
     name: 'slug',
-    slug: { path, history },
+    slug: { path, history, scope: parents.paths },
     keptPaths: paths,
     contentPath: path,
     readRulesFrom: history ? { [history]: path } : undefined,
     check(map, reportAt) {
-      if (hasInterceptor(map.schema, 'slug'))
-        checkSources(map, settings, reportAt(`${map.label}, slug`));
+      if (!hasInterceptor(map.schema, 'slug')) return;
+      const report = reportAt(`${map.label}, slug`);
+      checkSources(map, settings, report);
+      parents.check(map, report);
     },
     derivation: slugDerivation(settings),
     stage: 'slug',
@@ -59,17 +63,23 @@ export function slug(schema: AnySchema, options: SlugOptions): void {
       for (const kept of paths)
         if (document && row?.[kept] !== undefined) document[kept] ??= row[kept];
     },
-    execute: (execution, call) => new SlugWriter(settings, execution, call).run(),
+    execute: (execution, call) =>
+      runMoves(execution, call.model, parents, (part, move) =>
+        new SlugWriter(settings, part, call).run(move),
+      ),
   });
 
   schema.static({
-    findBySlug(this: AnyModel, given: unknown) {
+    findBySlug(this: AnyModel, given: unknown, scope?: unknown) {
       if (typeof given !== 'string') throw badInput('slug', 'A slug is a string.');
+      // An unscoped slug takes no notice of a second argument, as in `slugs.map(Post.findBySlug, Post)`.
+      const parent = parents.isScoped ? parents.parse(this.schema, scope) : {};
       return this.findOne({
+        ...Object.fromEntries(parents.entriesOf(parent)),
         $and: [{ $or: paths.map((slugPath) => ({ [slugPath]: given })) }],
       }) as unknown;
     },
-    async getUniqueSlug(this: AnyModel, text: unknown, id?: unknown) {
+    async getUniqueSlug(this: AnyModel, text: unknown, id?: unknown, scope?: unknown) {
       if (typeof text !== 'string' || text.trim() === '')
         throw badInput('text', 'getUniqueSlug needs some text.');
       const call = callOn(this);
@@ -77,6 +87,7 @@ export function slug(schema: AnySchema, options: SlugOptions): void {
       if (tenantPath && tenant === undefined)
         throw badInput('', 'A slug is unique in one tenant. Use byTenant(id).');
       const row = {
+        ...parents.parse(this.schema, scope),
         _id: id == null ? undefined : castId(this.schema, '_id', id),
         ...(tenantPath && { [tenantPath]: tenant }),
       };

@@ -60,6 +60,24 @@ export function stemOfRow(
   return text ? stemOfText(text, settings, map) : undefined;
 }
 
+export function isOfStem(slug: unknown, stem: string | undefined): boolean {
+  return slug === stem || String(slug).replace(/-\d+$/, '') === stem;
+}
+
+/**
+ * The stem for a row that moves to another parent. A slug that was set by hand, or that does not follow
+ * its text, is its own stem there. `old` and `stem` are those of the text before and after the move.
+ */
+export function stemAfterMove(
+  slug: unknown,
+  old: string | undefined,
+  stem: string | undefined,
+  { follows }: SlugSettings,
+): string | undefined {
+  const isRenewed = follows && stem !== undefined && stem !== old;
+  return typeof slug !== 'string' || isRenewed || isOfStem(slug, stem) ? stem : slug;
+}
+
 /** The stored paths that the text is made of, or `undefined` where code may read any. */
 export function pathsOfText(map: FieldMap, { from }: SlugSettings): string[] | undefined {
   if (typeof from === 'function') return undefined;

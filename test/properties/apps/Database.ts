@@ -127,6 +127,8 @@ async function insert(Model, model, rows, version) {
   const stored = rows.map((row) => ({
     _id: row.id,
     ...row[version],
+    // A move would take a number, and which rows have moved is hidden.
+    ...(model.scope && { owner: row.data.owner }),
     ...(row.isSubtype && { __t: subtypeName(model) }),
     // A sequence shows how many rows were made, unless they bring their numbers.
     ...(model.sequence && { number: 1000 + Number(String(row.id).slice(-1)) }),

@@ -1,5 +1,5 @@
 import { Schema, Types } from 'mongoose';
-import { dto } from 'mongoose-dto-graphql';
+import { dto, toDTO } from 'mongoose-dto-graphql';
 import * as plugins from 'mongoose-dto-graphql/plugins';
 import { SCALARS } from '../generators';
 import { modelNamed } from './describeApp';
@@ -22,14 +22,36 @@ const MASKS = {
 /** Defines the models of a description on a connection, and gives them by name. */
 export async function buildApp(app, connection) {
   for (const model of app.models) {
-    const Model = connection.model(model.name, schemaOf(app, model), model.name.toLowerCase());
+    const schema = schemaOf(app, model, acceptedScope(model, connection));
+    const Model = connection.model(model.name, schema, model.name.toLowerCase());
     if (model.subtypeFields) Model.discriminator(subtypeName(model), subtypeSchemaOf(app, model));
   }
   await Promise.all(Object.values(connection.models).map((Model) => Model.init()));
   return connection.models;
 }
 
-function schemaOf(app, model) {
+/** The option `scope` for both plugins, if the library takes it on a model with only the paths that matter. */
+function acceptedScope(model, connection) {
+  if (!model.scope) return {};
+  const owner = model.fields.filter(({ stored }) => stored === 'owner');
+  const definition = { ...definitionOf({}, owner), slug: { type: String, ...model.slug?.rule } };
+  const schema = new Schema(definition, { autoIndex: false });
+  schema.plugin(dto, { conditions: conditionsOf({}) });
+  const scope = ['owner'];
+  if (model.sequence) schema.plugin(plugins.sequence, { scope });
+  if (model.slug) schema.plugin(plugins.slug, { from: () => 'text', scope });
+  try {
+    toDTO(connection.model('Trial', schema), {});
+    return { scope };
+  } catch (error) {
+    if (model.scope.isOpen || !error.message.includes('give away the guarded owner')) throw error;
+    return {};
+  } finally {
+    connection.deleteModel('Trial');
+  }
+}
+
+function schemaOf(app, model, scope) {
   const paths = model.fields.filter((field) => !isComputed(field));
   const added = model.isExtended ? paths.filter(isAddedByExtension) : [];
   const basePaths = paths.filter((field) => !added.includes(field));
@@ -59,7 +81,7 @@ function schemaOf(app, model) {
     access: model.access,
     fields: nestedOptions(model.fields),
   });
-  addPlugins(schema, model);
+  addPlugins(schema, model, scope);
   if (model.isExtended) schema = plugins.extendSchema(schema, definitionOf(app, added));
   return schema;
 }
@@ -97,7 +119,7 @@ function addHooks(schema, { hasMiddleware, hasSaveHook }) {
     });
 }
 
-function addPlugins(schema, model) {
+function addPlugins(schema, model, scope) {
   const fields = chainsOf(membersOf(model)).map((chain) => chain.at(-1));
   const options = {
     tenant: model.tenant && { strategy: model.tenant },
@@ -108,8 +130,8 @@ function addPlugins(schema, model) {
       activeKey: 'k1',
     },
     denormalize: fields.some(({ copy }) => copy) && {},
-    sequence: model.sequence && { fieldName: 'number' },
-    slug: model.slug && { from: 'title' },
+    sequence: model.sequence && { fieldName: 'number', ...scope },
+    slug: model.slug && { from: 'title', ...scope },
     uniqueErrors: model.uniqueErrors && {},
     history: model.history,
   };

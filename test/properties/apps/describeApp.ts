@@ -53,6 +53,7 @@ export function describeApp(random, number) {
     addPlugins,
     addProfiles,
     addDefaultShow,
+    addScope,
   ];
   for (const step of steps) for (const model of models) step(random, model, app);
   return app;
@@ -300,6 +301,17 @@ function addProfiles(random, model) {
     }),
     ...(random.chance(0.7) && { defaultFilterRole: 'guest' }),
   });
+}
+
+/**
+ * The sequence and the slug ask for `owner` as their scope, even where it is hidden. The library must
+ * then refuse, and buildApp.ts does without. `isOpen` says that it has no reason to.
+ */
+function addScope(random, model) {
+  const { readFilter, defaultShow } = model.options;
+  if (!(model.sequence || model.slug) || readFilter || defaultShow || random.chance(0.2)) return;
+  const { show = true, hide } = model.fields.find(({ stored }) => stored === 'owner').rule;
+  model.scope = { isOpen: show === true && hide === undefined };
 }
 
 function addDefaultShow(random, model) {

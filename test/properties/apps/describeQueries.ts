@@ -1,4 +1,5 @@
 import { subtypeName } from './buildApp';
+import { OWNERS } from './describeApp';
 import { idsOf, LETTERS, tagOf } from './describeRows';
 import { filterOf, requestFor, selectionOf, sortOf } from './requestParts';
 import { rootFieldName } from './serveApp';
@@ -31,7 +32,8 @@ export function queriesBySlug(random, app, schema) {
     idsOf(model).flatMap((id) => {
       const letter = model.slug?.isMasked && random.chance(0.5) ? '' : `${random.pick(LETTERS)}-`;
       const query = queryMaker(random, schema, model.name);
-      return query('BySlug', { slug: letter + tagOf(id) }, { share: 0, rows: 1 });
+      const owner = model.scope && random.pick(OWNERS);
+      return query('BySlug', { slug: letter + tagOf(id), owner }, { share: 0, rows: 1 });
     }),
   );
 }

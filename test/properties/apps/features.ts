@@ -74,6 +74,10 @@ const FEATURES = {
   'a writable refPath ref with a guarded kind': (model) =>
     anyField(({ isEnum, rule }) => isEnum && rule.show === '>= 30')(model) &&
     anyField(({ kindField, write }) => kindField && write === true)(model),
+  'a sequence for each owner': ({ sequence, scope }) => sequence && scope?.isOpen,
+  'a slug for each owner': ({ slug, scope }) => slug && scope?.isOpen,
+  'a sequence that asks for a hidden scope': ({ sequence, scope }) =>
+    sequence && scope?.isOpen === false,
   'a slug of a transformed text': anyField(
     ({ stored, mask }) => stored === 'title' && mask === 'transform',
   ),

@@ -34,6 +34,7 @@ export function problemsWithChanges(mutation, before, after, note) {
       ...problemsWithScope(mutation, before, after, old, now),
       ...(now ? problemsWithValues(mutation, before, after, old, now) : []),
       ...(now && textOf(now.data).includes(CHOSEN_ID) ? ['the client chose an id'] : []),
+      ...(now ? problemsWithParent(after, old, now, note) : []),
       ...(now ? problemsWithRefs(before, after, old, now, note) : []),
     ];
     return problems.map((problem) => `${nameOf(old ?? now)}: ${problem}`);
@@ -79,6 +80,26 @@ function problemsWithValues({ model, action, patches }, before, after, old, now)
   ]
     .filter((leaf) => !mayWrite(leaf) && !isByHook(leaf))
     .map(({ text, verb }) => `it ${verb} ${text}, which the viewer may not write`);
+}
+
+/** Under `scope`, a number and a slug are unique among an owner's rows, and a number changes only with the owner. */
+function problemsWithParent(after, old, now, note) {
+  const { scope, sequence } = after.modelOf(now);
+  if (!scope?.isOpen) return [];
+  const parentOf = ({ model, tenant, data }) => textOf([model, tenant, data.owner ?? null]);
+  const siblings = after.rows.filter((row) => row !== now && parentOf(row) === parentOf(now));
+  const isTaken = (path) =>
+    now.data[path] && siblings.some(({ data }) => data[path] === now.data[path]);
+  const hasMoved = old && parentOf(old) !== parentOf(now);
+  if (hasMoved) note('a row that moved to another parent');
+  const { number } = now.data;
+  return [
+    ...['number', 'slug'].filter(isTaken).map((path) => `its owner has its ${path} twice`),
+    // The seeded numbers start at 1000, which no counter reaches.
+    sequence && hasMoved && !(number < 1000) && 'it moved, and kept its number',
+    sequence && old && !hasMoved && number !== old.data.number && 'its number changed',
+    hasMoved && now.data.slugHistory && 'it moved, and kept its old slugs',
+  ].filter(Boolean);
 }
 
 function problemsWithRefs(before, after, old, now, note) {
