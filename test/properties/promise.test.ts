@@ -29,7 +29,7 @@ const ANSWERED = [
   ...['CreateOne', 'CreateMany', 'UpdateById', 'UpdateMany'],
   ...['RemoveById', 'RemoveMany', 'RestoreById', 'deleted:'],
   ...['toJSON', 'populated toJSON', 'populated toDTO', 'denormalize()'],
-  ...['getHistoriesById', 'joins'],
+  ...['getHistoriesById', 'joins', 'onlyDeleted option'],
 ].map((operation) => `an answer: ${operation}`);
 const REFUSED = ['FORBIDDEN', 'BAD_USER_INPUT', 'NOT_FOUND'].map((code) => `an error: ${code}`);
 

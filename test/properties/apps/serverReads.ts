@@ -17,6 +17,8 @@ export function serverReads(app, models) {
       run: (viewer) => withViewer(viewer, async () => wire((await run(viewer)) ?? null)),
     });
     const populated = (viewer, options) => findPopulated(Model, model, viewer, options);
+    const trash = (viewer) =>
+      Model.find(accessFilter(Model, viewer, 'restore'), null, { onlyDeleted: true, sort: '_id' });
     const hasCopies = model.fields.some(({ copy }) => copy);
     const history = (id) => read('getHistoriesById', () => Model.getHistoriesById(id), id);
     return [
@@ -26,6 +28,7 @@ export function serverReads(app, models) {
         toDTO(Model, await populated(viewer, { scopesCounts: true, isLean: true })),
       ),
       hasCopies ? read('denormalize()', (viewer) => findInScope(Model, viewer).denormalize()) : [],
+      'restore' in model.access ? read('onlyDeleted option', trash) : [],
       // With a rule, GraphQL serves the history.
       model.history && !('history' in model.access) ? idsOf(model).map(history) : [],
       ...app.models
