@@ -17,7 +17,7 @@ describe('a part of a document, stringified by itself, is that part of its toJSO
     'a populated document without strict: refMap',
   ];
 
-  testApps({ count: 4, mustOccur }, async (context) => {
+  testApps({ count: 5, mustOccur }, async (context) => {
     const { app, rows, database, random, evidence } = context;
     for (const viewer of random.list(VIEWERS, VIEWERS, () => describeViewer(random))) {
       evidence.viewer = viewer;
