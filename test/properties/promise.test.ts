@@ -9,7 +9,7 @@ import {
 import { differences, normalised } from './apps/differences';
 import { ALL_FEATURES } from './apps/features';
 import { Oracle } from './apps/Oracle';
-import { serverReads } from './apps/serverReads';
+import { serverMoves, serverReads } from './apps/serverReads';
 import { testApps } from './apps/testApps';
 import { twinRows } from './apps/twinRows';
 
@@ -91,6 +91,7 @@ function describeSteps({ app, rows, database, server, random }, viewer, twins) {
     ...mutations,
     ...queriesForRows(random, app, schema, { depth: 1 }),
     ...queriesForHistory(random, app, schema, isWritten),
+    ...serverMoves(app, database.models),
   ];
 }
 

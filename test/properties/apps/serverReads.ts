@@ -44,6 +44,26 @@ export function serverReads(app, models) {
   });
 }
 
+/**
+ * Hands the viewer's rows that are not `me`'s to one owner. Under `scope`, a row that was not theirs
+ * before gets a new number, so the numbers would tell a hidden owner.
+ */
+export function serverMoves(app, models) {
+  return app.models
+    .filter(({ scope }) => scope)
+    .map(({ name }) => ({
+      operation: 'a move',
+      label: `a move of ${name}`,
+      run: (viewer) =>
+        withViewer(viewer, async () => {
+          const ids = (await findInScope(models[name], viewer)).map(({ _id }) => _id);
+          const filter = { _id: { $in: ids }, owner: { $ne: 'me' } };
+          if (viewer.id) await models[name].updateMany(filter, { owner: 'you' });
+          return wire(await findInScope(models[name], viewer));
+        }),
+    }));
+}
+
 function findInScope(Model, viewer) {
   return Model.find(accessFilter(Model, viewer)).sort('_id');
 }
