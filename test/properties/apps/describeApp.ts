@@ -310,7 +310,10 @@ function addProfiles(random, model) {
 function addScope(random, model) {
   const { readFilter, defaultShow } = model.options;
   if (!(model.sequence || model.slug) || readFilter || defaultShow || random.chance(0.2)) return;
-  const { show = true, hide } = model.fields.find(({ stored }) => stored === 'owner').rule;
+  const owner = model.fields.find(({ stored }) => stored === 'owner');
+  const isFollowed = model.fields.some(({ follows }) => follows === 'owner');
+  if (model.sequence && model.access.read === true && !isFollowed) owner.rule = { show: '>= 30' };
+  const { show = true, hide } = owner.rule;
   model.scope = { isOpen: show === true && hide === undefined };
 }
 

@@ -76,8 +76,8 @@ const FEATURES = {
     anyField(({ kindField, write }) => kindField && write === true)(model),
   'a sequence for each owner': ({ sequence, scope }) => sequence && scope?.isOpen,
   'a slug for each owner': ({ slug, scope }) => slug && scope?.isOpen,
-  'a sequence that asks for a hidden scope': ({ sequence, scope }) =>
-    sequence && scope?.isOpen === false,
+  'a sequence that asks for a hidden scope': ({ sequence, scope, access }) =>
+    sequence && scope?.isOpen === false && access.read === true,
   'a slug of a transformed text': anyField(
     ({ stored, mask }) => stored === 'title' && mask === 'transform',
   ),
