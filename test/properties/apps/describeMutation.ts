@@ -22,6 +22,7 @@ export const CHOSEN_ID = idOf(999);
 const OPERATIONS = [
   ...Array(10).fill('UpdateById'),
   ...Array(5).fill('CreateOne'),
+  'CreateMany',
   ...Array(2).fill('UpdateMany'),
   ...Array(2).fill('RestoreById'),
   ...Object.keys(ACTIONS),
