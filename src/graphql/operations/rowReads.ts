@@ -1,14 +1,16 @@
 import { capabilityOf } from '../../fields/extensions/Extension';
 import { commonOf } from '../../fields/FieldMap';
+import { graphQLFormOf } from '../../fields/graphQLNames';
 import { guardOfPath } from '../../fields/guards/relationGuards';
 import { allOf, anyOf } from '../../fields/guards/rowScope';
+import { firstFreeName } from '../../fields/publicNames';
 import { isClosedToAll, joinGuards, onEveryRow } from '../../policy/guard';
 import { castOperand } from '../../store/operators';
 import { idKeyOf, queryableOf } from '../../store/queryable';
 import * as reads from '../../store/reads';
 import { translateFilter } from '../../store/translateFilter';
 import { enumType, enumValuesOf } from '../types/leafTypes';
-import { enumNameOf, pascalCase } from '../types/Registry';
+import { enumNameOf, pascalCase } from '../types/typeNames';
 import {
   filterArgument,
   searchArguments,
@@ -103,23 +105,25 @@ export const findBySlug: OperationFactory = (model) => {
 
 /** An argument for each path of a slug's `scope`. It tests that path as a filter would, so it has the same guard. */
 function parentArguments({ registry, map }: ServedModel, scope: readonly string[]) {
-  const taken = new Set(['slug', 'deleted']);
+  // `withPublicNames` would take the last three for input objects.
+  const taken = new Set(['slug', 'deleted', 'filter', 'record', 'records']);
   return scope.flatMap((storedPath) => {
     const field = commonOf(map).byStoredPath.get(storedPath);
     const guard = field && queryableOf(field, commonOf(map), map)?.guard;
     if (!guard || field.type.kind !== 'scalar') return [];
     const { type, publicPath, required } = field;
     const [first = '', ...rest] = publicPath.split('.');
-    const name = first + rest.map(pascalCase).join('');
-    const what = `${map.label}.${storedPath}`;
-    if (taken.has(name))
-      registry.report(
-        `${what}: the query by slug has another argument ${name}. Give the path another key.`,
-      );
+    const wanted = (graphQLFormOf(first) ?? '') + rest.map(pascalCase).join('');
+    const name = firstFreeName([wanted], (choice) => taken.has(choice));
     taken.add(name);
     const values = enumValuesOf(type);
     const named = values
-      ? enumType(registry, enumNameOf(map, field), `the path ${what}`, values)
+      ? enumType(
+          registry,
+          enumNameOf(registry, map, field),
+          `the path ${map.label}.${storedPath}`,
+          values,
+        )
       : registry.scalar(type.name);
     const arg = required
       ? { type: registry.type(`${named}!`) }

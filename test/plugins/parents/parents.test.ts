@@ -316,6 +316,16 @@ describe('GraphQL', () => {
     expect(await lines(Post)).toEqual(['b 2 foo-1', 'b 1 foo', 'c 1 foo']);
   });
 
+  test('names each argument as GraphQL can', async () => {
+    const definition = { 'shelf-no': { type: Number, required: true }, filter: String };
+    const Post = await model(scoped(definition, { scope: ['shelf-no', 'filter'] }));
+    await Post.create({ _id: 1, title: 'Foo', 'shelf-no': 7, filter: 'x' });
+    const source = '{ postBySlug(slug: "foo", shelfNo: 7, filter2: "x") { _id } }';
+    expect(await query(buildDtoSchema({ models: [Post] }), source)).toEqual({
+      postBySlug: { _id: 1 },
+    });
+  });
+
   test('a rule that a directive adds to a path of the scope covers the query by slug', async () => {
     const Post = await seeded('a');
     const schemaComposer = new SchemaComposer();
