@@ -17,7 +17,20 @@ describe('a part of a document, stringified by itself, is that part of its toJSO
     'a populated document without strict: refMap',
   ];
 
-  testApps({ count: 5, mustOccur }, async (context) => {
+  // Only the rows that the viewer reaches are loaded, and a map is not populated with text ids.
+  const prefers = (app) => {
+    const open = app.models.filter(({ access }) => access.read === true);
+    const fields = open.flatMap((model) => model.fields);
+    if (app.strict)
+      return PART_KINDS.filter((one) => fields.some(({ kind }) => kind === one)).length;
+    return fields.some(
+      ({ kind, target }) =>
+        kind === 'refMap' &&
+        open.some(({ name, idType }) => name === target && idType === 'ObjectId'),
+    );
+  };
+
+  testApps({ count: 5, mustOccur, prefers }, async (context) => {
     const { app, rows, database, random, evidence } = context;
     for (const viewer of random.list(VIEWERS, VIEWERS, () => describeViewer(random))) {
       evidence.viewer = viewer;

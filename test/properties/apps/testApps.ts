@@ -22,12 +22,12 @@ import { serveApp } from './serveApp';
  *   note(event)        counts something that happened, for `mustOccur`
  *   evidence           an object for whatever would explain a failure
  */
-export function testApps({ count, mustOccur }, property) {
+export function testApps({ count, mustOccur, prefers }, property) {
   const { seed, numRuns } = runs(count);
   const { APP, SEED, COUNTS } = process.env;
   const numbers = APP ? [Number(APP)] : Array.from({ length: numRuns }, (_, index) => index + 1);
   const file = basename(expect.getState().testPath);
-  const apps = chooseApps(`${file} ${seed}`, Math.max(...numbers));
+  const apps = chooseApps(`${file} ${seed}`, Math.max(...numbers), prefers);
   const counts = {};
   const note = (event) => void (counts[event] = (counts[event] ?? 0) + 1);
 
