@@ -1,6 +1,6 @@
 import { describeViewer } from './apps/describeApp';
 import { describeMutation } from './apps/describeMutation';
-import { ALL_FEATURES } from './apps/features';
+import { ALL_FEATURES, featuresOf } from './apps/features';
 import {
   problemsWithChanges,
   problemsWithErrors,
@@ -35,7 +35,14 @@ const OUTCOMES = [
 ];
 
 describe('a mutation does all that the rules allow, and no more', () => {
-  testApps({ count: 7, mustOccur: [...ALL_FEATURES, ...OUTCOMES] }, async (context) => {
+  // Few apps have a scope that is hidden, or one whose rows any viewer may move.
+  const isMovable = ({ scope, access, fields: [owner] }) =>
+    scope?.isOpen && access.update === true && owner.write === true;
+  const prefers = (app) =>
+    0.3 * app.models.some(isMovable) +
+    0.2 * featuresOf(app).includes('a sequence that asks for a hidden scope');
+
+  testApps({ count: 7, mustOccur: [...ALL_FEATURES, ...OUTCOMES], prefers }, async (context) => {
     const { app, database, server, random, evidence } = context;
     let state = await stateOf(database);
     for (let round = 0; round < VIEWERS; round++) {
