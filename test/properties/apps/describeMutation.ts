@@ -114,6 +114,9 @@ function rowPatch(context, allFields) {
     ...random.some(unusual, operation === 'UpdateById' ? 0.3 : 0),
   ];
   const patch = patchOf(context, chosen, action === 'create' ? {} : row.data);
+  const mayMove = !twins && model.scope?.isOpen && writable.includes(model.fields[0]);
+  if (action === 'update' && mayMove && random.chance(0.5))
+    return { owner: row.data.owner === 'you' ? 'them' : 'you' };
   if (action !== 'create') return patch;
   return {
     ...(model.idType === 'String' && { _id: newRowId(context) }),
