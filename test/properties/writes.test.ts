@@ -37,9 +37,9 @@ const OUTCOMES = [
 describe('a mutation does all that the rules allow, and no more', () => {
   // Few apps have a scope that is hidden, or one whose rows any viewer may move.
   const isMovable = ({ scope, access, fields: [owner] }) =>
-    scope?.isOpen && access.update === true && owner.write === true;
+    scope?.isOpen && access.read === true && access.update === true && owner.write === true;
   const prefers = (app) =>
-    0.3 * app.models.some(isMovable) +
+    0.6 * app.models.some(isMovable) +
     0.2 * featuresOf(app).includes('a sequence that asks for a hidden scope');
 
   testApps({ count: 7, mustOccur: [...ALL_FEATURES, ...OUTCOMES], prefers }, async (context) => {
