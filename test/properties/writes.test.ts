@@ -42,31 +42,40 @@ describe('a mutation does all that the rules allow, and no more', () => {
     0.6 * app.models.some(isMovable) +
     0.2 * featuresOf(app).includes('a sequence that asks for a hidden scope');
 
-  testApps({ count: 7, mustOccur: [...ALL_FEATURES, ...OUTCOMES], prefers }, async (context) => {
-    const { app, database, server, random, evidence } = context;
-    let state = await stateOf(database);
-    for (let round = 0; round < VIEWERS; round++) {
-      const viewer = describeViewer(random);
-      for (let count = 0; count < MUTATIONS; count++) {
-        const before = new Oracle(app, viewer, state.rows);
-        const mutation = describeMutation(random, before, server.schemaFor(viewer));
-        if (!mutation) continue;
-        const response = await server.send(viewer, mutation);
-        const old = state;
-        state = await stateOf(database, old);
-        const after = new Oracle(app, viewer, state.rows);
+  // Most rules are about the owner, and would refuse every move.
+  const adjust = ({ models }) => {
+    for (const { scope, access, fields } of models)
+      if (scope?.isOpen && access.update === true) access.read = fields[0].write = true;
+  };
 
-        const problems = judge(context, mutation, response, before, after);
-        if (!response.result && state !== old)
-          problems.push('it was refused, yet changed something');
-        if (problems.length === 0) continue;
-        const { query, variables } = mutation;
-        Object.assign(evidence, { viewer, query, before: old.rows, after: state.rows });
-        const lines = [viewer, query.slice(0, 150), variables, response.errors];
-        throw new Error([...problems, ...lines.map((line) => JSON.stringify(line))].join('\n'));
+  testApps(
+    { count: 7, mustOccur: [...ALL_FEATURES, ...OUTCOMES], prefers, adjust },
+    async (context) => {
+      const { app, database, server, random, evidence } = context;
+      let state = await stateOf(database);
+      for (let round = 0; round < VIEWERS; round++) {
+        const viewer = describeViewer(random);
+        for (let count = 0; count < MUTATIONS; count++) {
+          const before = new Oracle(app, viewer, state.rows);
+          const mutation = describeMutation(random, before, server.schemaFor(viewer));
+          if (!mutation) continue;
+          const response = await server.send(viewer, mutation);
+          const old = state;
+          state = await stateOf(database, old);
+          const after = new Oracle(app, viewer, state.rows);
+
+          const problems = judge(context, mutation, response, before, after);
+          if (!response.result && state !== old)
+            problems.push('it was refused, yet changed something');
+          if (problems.length === 0) continue;
+          const { query, variables } = mutation;
+          Object.assign(evidence, { viewer, query, before: old.rows, after: state.rows });
+          const lines = [viewer, query.slice(0, 150), variables, response.errors];
+          throw new Error([...problems, ...lines.map((line) => JSON.stringify(line))].join('\n'));
+        }
       }
-    }
-  });
+    },
+  );
 });
 
 /** Reads again only the models that have changed. Gives `previous` itself if not a byte has. */

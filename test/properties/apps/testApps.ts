@@ -22,7 +22,7 @@ import { serveApp } from './serveApp';
  *   note(event)        counts something that happened, for `mustOccur`
  *   evidence           an object for whatever would explain a failure
  */
-export function testApps({ count, mustOccur, prefers }, property) {
+export function testApps({ count, mustOccur, prefers, adjust }, property) {
   const { seed, numRuns } = runs(count);
   const { APP, SEED, COUNTS } = process.env;
   const numbers = APP ? [Number(APP)] : Array.from({ length: numRuns }, (_, index) => index + 1);
@@ -34,6 +34,7 @@ export function testApps({ count, mustOccur, prefers }, property) {
   test.each(numbers)('app %i', async (number) => {
     const random = new Random(`${file} ${seed} ${number}`);
     const app = apps[number - 1];
+    adjust?.(app);
     const rows = describeRows(random, app);
     const evidence = { app, rows };
     featuresOf(app).forEach(note);
