@@ -9,6 +9,7 @@ import {
   type Field,
   type FieldMap,
   type Group,
+  type ScalarType,
   type ValueType,
 } from './FieldMap';
 import { camelCase, firstFreeName, isGraphQLName, LOGICAL_KEYS, wordsOf } from './publicNames';
@@ -24,6 +25,15 @@ export function graphQLFormOf(key: string): string | undefined {
   if (isGraphQLName(key)) return key;
   if (key.startsWith('__') || wordsOf(key).length === 0) return undefined;
   return camelCase(key) ?? camelCase(`x${key}`)?.replace('x', '_');
+}
+
+/** Mongoose's `enum`, if GraphQL can name every value. */
+export function graphQLEnumOf(type: ScalarType): readonly string[] | undefined {
+  const isName = (value: string) =>
+    isGraphQLName(value) && !['true', 'false', 'null'].includes(value);
+  return !type.get && !type.enumerator && !type.ref && type.enum?.every(isName)
+    ? type.enum
+    : undefined;
 }
 
 /** By the public path of a group, its members that GraphQL calls otherwise. All subtypes agree on them. */
@@ -92,7 +102,7 @@ export function placesOf(map: FieldMap): GroupInMap[] {
 }
 
 /** The members that GraphQL calls by this name. Two schemas that share an input type may give two. */
-function publicKeysFor(places: readonly GroupInMap[], name: string): string[] {
+export function publicKeysFor(places: readonly GroupInMap[], name: string): string[] {
   const keys = places.flatMap((place) => {
     if (place.group.members.has(name)) return name;
     const renamed = renamedIn(baseOf(place.map)).get(place.group.publicPath) ?? [];
@@ -111,7 +121,7 @@ export function groupsIn(map: FieldMap, member: Field | Group): GroupInMap[] {
 
 /**
  * Whether one input type can stand for these members of several subtypes: all hold groups, in equally
- * many lists, and no GraphQL name means two things. If not, the input is `JSON`, in public names.
+ * many lists, and no GraphQL name means two things. If not, the input is `JSON`.
  */
 export function canShareInput(
   members: readonly { map: FieldMap; member: Field | Group }[],

@@ -3,8 +3,9 @@ import type { ConditionFunction } from '../policy/conditions';
 import { parseLevel, type Level } from '../policy/levels';
 import type { Rule } from '../policy/parseRule';
 import { isList } from '../policy/values';
+import { parsePublicType } from './publicScalar';
 
-/** The field options that shape only GraphQL. On a path, a value of another type is another library's. */
+/** The field options that shape only GraphQL. On a path, a value that they do not take is another library's. */
 export interface GraphQLFieldOptions {
   /** Text for the SDL. The default is the field's `name`. */
   description?: string;
@@ -102,7 +103,10 @@ export const GRAPHQL_OPTION_CHECKS: Record<keyof GraphQLFieldOptions, OptionChec
   description: is.text,
   deprecationReason: is.text,
   relation: is.flag,
-  publicType: is.text,
+  publicType: {
+    expected: 'JSON, String, Float, Int, Boolean, Date or a list such as [String]',
+    accepts: (value) => parsePublicType(value) !== undefined,
+  },
 };
 
 /** docs/architecture.md says how to add a field option. Rules are checked where `PathRules` parses them. */

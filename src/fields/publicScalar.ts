@@ -1,11 +1,28 @@
 import { types } from 'node:util';
 import { bsonTypeOf, bytesOf, subtypeOf, textOf } from '../policy/values';
-import type { ScalarName, ScalarType } from './FieldMap';
+import type { ScalarName, ScalarType, ValueType } from './FieldMap';
 
 /** A scalar with no Mongoose schema type behind it, such as a virtual's. It casts nothing. */
 export function plainScalar(name: ScalarName): ScalarType {
   const same = (value: unknown) => value;
   return { kind: 'scalar', name, custom: false, cast: same, castForQuery: same };
+}
+
+const PUBLIC_TYPES = new Map<unknown, ScalarName>([
+  ['JSON', 'Mixed'],
+  ['String', 'String'],
+  ['Float', 'Number'],
+  ['Int', 'Int32'],
+  ['Boolean', 'Boolean'],
+  ['Date', 'Date'],
+]);
+
+/** Reads a value of the option `publicType`, such as `[String]`. Gives `undefined` for any other value. */
+export function parsePublicType(text: unknown): ValueType | undefined {
+  const inner = typeof text === 'string' && /^\[(.*)\]$/.exec(text)?.[1];
+  const element = inner && parsePublicType(inner);
+  const name = PUBLIC_TYPES.get(text);
+  return element ? { kind: 'list', element } : name && plainScalar(name);
 }
 
 /** A getter on an id is taken to change only its form, as the common `ObjectId.get(String)` does. */

@@ -57,10 +57,9 @@ export function safeError(error: unknown, model: AnyModel, limits: Limits): unkn
 
 /**
  * A getter or a hook may crash on an old row, and the text of such an error can quote a hidden value,
- * as that of `JSON.parse` does. An `Error` that the application throws on purpose passes.
+ * as that of `JSON.parse` does. An `Error` or a `RangeError` passes, since applications throw those on purpose.
  */
 export function hideCrash(error: unknown): unknown {
-  const isCrash =
-    isObject(error) && /^(Type|Range|Syntax|Reference|URI)Error$/.test(String(error.name));
+  const isCrash = isObject(error) && /^(Type|Syntax|Reference)Error$/.test(String(error.name));
   return isCrash ? new InternalError('The server could not complete this.', error) : error;
 }

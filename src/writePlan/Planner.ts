@@ -11,6 +11,7 @@ import {
   type UnionType,
   type ValueType,
 } from '../fields/FieldMap';
+import { graphQLEnumOf, publicKeysFor } from '../fields/graphQLNames';
 import { idGuardOf } from '../fields/guards/relationGuards';
 import { permissionOf, writeGuardOf, type WritePermission } from '../fields/guards/writePermission';
 import { Refusal } from '../fields/parseScalar';
@@ -59,8 +60,6 @@ export interface PlannerOptions {
   readonly denied?: ReadonlySet<Field>;
   /** From a GraphQL client: it cannot choose an automatic `_id`, and null stores nothing. */
   readonly isMutation?: boolean;
-  /** Where an old row stores a value that does not fit: at the field, or in place of a nested object above it. */
-  readonly misfitAt?: (row: Row, field: Field) => 'field' | 'above' | undefined;
 }
 
 export interface PlanFindings {
@@ -158,7 +157,12 @@ export class Planner {
   shown(type: ValueType, { row, field, trail, value }: StoredValue): unknown {
     const virtuals = this.options.isMutation ? 'listed' : true;
     try {
-      return new Serializer({ wire: true, virtuals }).value(type, value, { row, field, trail });
+      const json = new Serializer({ wire: true, virtuals }).value(type, value, {
+        row,
+        field,
+        trail,
+      });
+      return this.options.isMutation ? withinEnum(type, json) : json;
     } catch (error) {
       // A getter may fail on an old value. The viewer then read nothing, and may still replace it.
       if (field.needsDocument && !(error instanceof DtoError)) return undefined;
@@ -173,7 +177,10 @@ export class Planner {
     row: Row | undefined,
     at: InputPosition,
   ): FieldChange[] {
-    return Object.entries(input).flatMap(([key, value]): FieldChange[] => {
+    return Object.entries(input).flatMap(([name, value]): FieldChange[] => {
+      // Where subtypes disagree, GraphQL's input is `JSON`, and only here is it known whose names it has.
+      const [renamed] = this.options.isMutation ? publicKeysFor([{ map, group }], name) : [];
+      const key = renamed !== undefined && !Object.hasOwn(input, renamed) ? renamed : name;
       const path = joinPath(at.path, joinPath(group.publicPath, key));
       const isSubtypeKey = key === SUBTYPE_INPUT && group === map.root && !map.model;
       const member =
@@ -206,8 +213,8 @@ export class Planner {
     // A hidden field reads as null, so a client that sends the record back does not mean to clear it.
     if (input === null && (!isVisible || field.storedPath === '_id')) return [];
     // So does a value that does not fit its type.
-    const misfit = row && options.misfitAt?.(row, field);
-    if (input === null && misfit) return [];
+    const misfit = row && rights.facts.misfitAt?.(row, field);
+    if (input === null && misfit && misfit !== 'part') return [];
     if (field.storedPath === map.family?.key && compareValues(input, map.subtype?.value) === 0)
       return [];
     // An edited element without an `_id` counts as new, but still has the virtuals that JSON showed.
@@ -228,7 +235,13 @@ export class Planner {
     const isLoaded = field.isVirtual || row?.loadedPaths?.hasAny(storedPath) !== false;
     // A hidden subdocument is patched all the same, since its members decide for themselves.
     const isCompared = row && isLoaded && (isVisible || field.type.kind === 'subdocument');
-    const stored = isCompared ? { row, field, trail: [], value: row.value(field) } : undefined;
+    // In place of a misfit the document has its default, which the viewer saw only as a list or through a getter.
+    const { kind } = field.type;
+    const hidesMisfit =
+      misfit === 'whole' && kind !== 'list' && (kind !== 'scalar' || !field.needsDocument);
+    const stored = isCompared
+      ? { row, field, trail: [], value: hidesMisfit ? undefined : row.value(field) }
+      : undefined;
     // An old row may hold the very '' that a form sends for nothing.
     if (stored && input !== sent && isAsShown(sent, this.shown(field.type, stored))) return [];
     // Mongoose drops an empty list of coordinates, so to send one changes nothing.
@@ -269,7 +282,7 @@ export class Planner {
     this.keep(attempt);
     if (!edit) return [];
     if (misfit === 'above') return this.invalid(at, NO_OBJECT_ABOVE) ?? [];
-    const isUnseen = !!row && (!isVisible || !isLoaded || field.needsDocument);
+    const isUnseen = !!row && (!isVisible || !isLoaded || field.needsDocument || hidesMisfit);
     const isCleared = edit.op === 'put' && edit.value === undefined;
     return [{ field, edit: isCleared ? put(this.emptyValue(field, !row)) : edit, isUnseen }];
   }
@@ -425,6 +438,14 @@ function emptyListOf({ default: fallback }: Field): unknown {
 
 function isEmptyList(value: unknown): boolean {
   return isList(value) && value.length === 0;
+}
+
+/** GraphQL gives null for an old value that its enum lacks. */
+function withinEnum(type: ValueType, json: unknown): unknown {
+  if (type.kind === 'list' && !type.get && isList(json))
+    return json.map((element) => withinEnum(type.element, element));
+  const values = type.kind === 'scalar' && !type.publicType && graphQLEnumOf(type);
+  return values && typeof json === 'string' && !values.includes(json) ? null : json;
 }
 
 /** What null on a group means: null on each member that holds content. */

@@ -22,7 +22,7 @@ import { isList } from '../policy/values';
 import { mayRead } from '../rows/mayRead';
 import { isRecord } from '../rows/records';
 import { canSeeId, refTargetOf } from '../rows/refs';
-import type { ValueSite } from '../rows/Row';
+import type { Row, ValueSite } from '../rows/Row';
 
 /** A stored value, and where it is. */
 export interface StoredValue extends ValueSite {
@@ -42,6 +42,15 @@ export type AbsenceInRelation = (
   id: unknown,
 ) => Absence | undefined;
 
+/** Whether an old row stores a misfit: as a field's whole value, as a part of it, or in place of a nested object above it. */
+export type MisfitAt = (row: Row, field: Field) => 'whole' | 'part' | 'above' | undefined;
+
+/** What a mutation has learned of the stored row, and its document does not tell. */
+export interface StoredFacts {
+  readonly absenceInRelation?: AbsenceInRelation;
+  readonly misfitAt?: MisfitAt;
+}
+
 /**
  * What one viewer may write on one row. A hidden member counts as set, whether it is or not.
  * Otherwise a refusal would tell the viewer that it holds a value.
@@ -56,7 +65,7 @@ export class WriteRights {
     readonly access: Access,
     private readonly subject: object | undefined,
     isNew: boolean,
-    private readonly absenceInRelation?: AbsenceInRelation,
+    readonly facts: StoredFacts = {},
   ) {
     this.action = isNew ? 'create' : 'update';
     this.isAdmittedByCondition = map.rowRules[this.action].some(
@@ -96,8 +105,8 @@ export class WriteRights {
     const target = refTargetOf(row, field, type.ref, trail);
     const id = isRecord(value) ? dataOf(value)._id : value;
     if (!canSeeId(row, target, id)) return 'hidden';
-    if (this.absenceInRelation && target.concealedAmong) return 'hidden';
-    return this.absenceInRelation?.(stored, target.model, id);
+    if (this.facts.absenceInRelation && target.concealedAmong) return 'hidden';
+    return this.facts.absenceInRelation?.(stored, target.model, id);
   }
 
   /**
@@ -134,7 +143,8 @@ export class WriteRights {
           this.mayHoldProtected(member.type, needed, false)
         );
       const inner = child.value(member);
-      const hasValue = isList(inner) ? inner.length > 0 : inner != null;
+      const hasValue =
+        (isList(inner) ? inner.length > 0 : inner != null) || this.facts.misfitAt?.(child, member);
       if (hasValue && this.isProtected(member, needed)) return true;
       const storedMember = { row: child, field: member, trail: [], value: inner };
       return this.holdsProtected(member.type, storedMember, needed, keepHidden);

@@ -20,15 +20,14 @@ import { ownValueAt, type Data } from '../policy/values';
 import { Row } from '../rows/Row';
 import type { FieldChange } from './Edit';
 import { Planner, type PlanFindings, type PlannerOptions } from './Planner';
-import { WriteRights, type AbsenceInRelation } from './WriteRights';
+import { WriteRights, type StoredFacts } from './WriteRights';
 
 export interface WritePlan {
   readonly changes: readonly FieldChange[];
   readonly conditional: PlanFindings['conditional'];
 }
 
-interface WriteOptions extends PlannerOptions {
-  readonly absenceInRelation?: AbsenceInRelation;
+interface WriteOptions extends PlannerOptions, StoredFacts {
   /** Goes before the paths in errors, such as the index of a record in a list. */
   readonly path?: string;
 }
@@ -45,7 +44,7 @@ export function planWrite(
   const rowMap = row?.map ?? map;
   const isNew = !doc || (doc as { isNew?: boolean }).isNew === true;
   const subject = isNew ? undefined : doc;
-  const rights = new WriteRights(rowMap, access, subject, isNew, options.absenceInRelation);
+  const rights = new WriteRights(rowMap, access, subject, isNew, options);
   const planner = new Planner(rowMap, rights, options);
   const at = {
     path: options.path ?? '',

@@ -85,6 +85,7 @@ function joinOf(options: Data): Join | string {
   if (!matched)
     return 'its match is a function, or has an operator such as $expr that may read any path';
   if (!sort) return 'its sort is not by plain paths';
+  if (query.onlyDeleted) return 'it asks for deleted rows, which no relation gives';
   if (options.skip ?? query.skip) return 'it has a skip';
   return {
     localFields,

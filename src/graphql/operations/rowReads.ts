@@ -1,6 +1,6 @@
 import { capabilityOf } from '../../fields/extensions/Extension';
 import { commonOf } from '../../fields/FieldMap';
-import { graphQLFormOf } from '../../fields/graphQLNames';
+import { graphQLEnumOf, graphQLFormOf } from '../../fields/graphQLNames';
 import { guardOfPath } from '../../fields/guards/relationGuards';
 import { allOf, anyOf } from '../../fields/guards/rowScope';
 import { firstFreeName } from '../../fields/publicNames';
@@ -9,7 +9,7 @@ import { castOperand } from '../../store/operators';
 import { idKeyOf, queryableOf } from '../../store/queryable';
 import * as reads from '../../store/reads';
 import { translateFilter } from '../../store/translateFilter';
-import { enumType, enumValuesOf } from '../types/leafTypes';
+import { enumType } from '../types/leafTypes';
 import { enumNameOf, pascalCase } from '../types/typeNames';
 import {
   filterArgument,
@@ -116,7 +116,7 @@ function parentArguments({ registry, map }: ServedModel, scope: readonly string[
     const wanted = (graphQLFormOf(first) ?? '') + rest.map(pascalCase).join('');
     const name = firstFreeName([wanted], (choice) => taken.has(choice));
     taken.add(name);
-    const values = enumValuesOf(type);
+    const values = graphQLEnumOf(type);
     const named = values
       ? enumType(
           registry,

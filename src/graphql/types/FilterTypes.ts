@@ -1,14 +1,14 @@
 import { GraphQLInputObjectType } from 'graphql';
 import type { InputTypeComposer, InputTypeComposerFieldConfigMapDefinition } from 'graphql-compose';
 import { baseOf, commonOf, type FieldMap, type Group } from '../../fields/FieldMap';
-import { graphQLNameOf } from '../../fields/graphQLNames';
+import { graphQLEnumOf, graphQLNameOf } from '../../fields/graphQLNames';
 import { LOGICAL_KEYS } from '../../fields/publicNames';
 import type { Guard } from '../../policy/guard';
 import { operatorsOf } from '../../store/operators';
 import { hasQueryable, queryableOf, type ScalarContent } from '../../store/queryable';
 import { bind, DERIVED, exposed, type Exposed } from '../directive/binding';
 import { toDirectives } from '../directive/directives';
-import { enumType, enumValuesOf } from './leafTypes';
+import { enumType } from './leafTypes';
 import type { Registry } from './Registry';
 import { isRecursive } from './members';
 import { enumNameOf, pascalCase } from './typeNames';
@@ -100,7 +100,7 @@ export class FilterTypes {
     what: string,
   ): InputTypeComposer<unknown> {
     const { registry } = this;
-    const values = kind === 'entries' ? undefined : enumValuesOf(type);
+    const values = kind === 'entries' ? undefined : graphQLEnumOf(type);
     const value = values ? enumType(registry, name, what, values) : registry.scalar(type.name);
     const prefix =
       (values ? value : `Dto${value.replace(/^Dto/, '')}`) + (hasBlindIndex ? 'Exact' : '');

@@ -6,7 +6,13 @@ import {
   type FieldMap,
   type ValueType,
 } from '../../fields/FieldMap';
-import { canShareInput, graphQLNameOf, groupsIn, type GroupInMap } from '../../fields/graphQLNames';
+import {
+  canShareInput,
+  graphQLEnumOf,
+  graphQLNameOf,
+  groupsIn,
+  type GroupInMap,
+} from '../../fields/graphQLNames';
 import {
   isEverWritable,
   permissionOf,
@@ -18,7 +24,7 @@ import { isGraphQLName } from '../../fields/publicNames';
 import { isClosedToAll, type Guard } from '../../policy/guard';
 import { SUBTYPE_INPUT } from '../../writePlan/Planner';
 import { bind, exposed } from '../directive/binding';
-import { enumType, enumValuesOf, inLists } from './leafTypes';
+import { enumType, inLists } from './leafTypes';
 import { isRecursive, isSameGuard, servedMembers, type GroupMember } from './members';
 import type { Registry } from './Registry';
 import { enumNameOf, pascalCase } from './typeNames';
@@ -205,7 +211,7 @@ export class InputTypes {
     );
     const enums = types.map((type) => {
       const inner = innermost(type);
-      return isShared || inner.kind !== 'scalar' ? undefined : enumValuesOf(inner);
+      return isShared || inner.kind !== 'scalar' ? undefined : graphQLEnumOf(inner);
     });
     const values = [...new Set(enums.flatMap((listed) => listed ?? []))];
     const what = `the path ${first.member.storedPath}`;

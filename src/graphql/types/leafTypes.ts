@@ -1,17 +1,8 @@
-import type { ScalarType, ValueType } from '../../fields/FieldMap';
-import { isGraphQLName } from '../../fields/publicNames';
+import type { ValueType } from '../../fields/FieldMap';
+import { graphQLEnumOf } from '../../fields/graphQLNames';
 import { isIdType } from '../../fields/publicScalar';
 import { DERIVED } from '../directive/binding';
 import type { Registry } from './Registry';
-
-/** Mongoose's `enum`, if GraphQL can name every value. */
-export function enumValuesOf(type: ScalarType): readonly string[] | undefined {
-  const isName = (value: string) =>
-    isGraphQLName(value) && !['true', 'false', 'null'].includes(value);
-  return !type.get && !type.enumerator && !type.ref && type.enum?.every(isName)
-    ? type.enum
-    : undefined;
-}
 
 /** The enum of these values under this name. Output, filter and input types share it. */
 export function enumType(
@@ -35,7 +26,7 @@ export function leafType(registry: Registry, type: ValueType, name: string, what
   if (type.publicType) return leafType(registry, type.publicType, name, what);
   if (type.kind === 'list' && !type.get) return `[${leafType(registry, type.element, name, what)}]`;
   if (type.kind !== 'scalar') return registry.scalar('Mixed');
-  const values = enumValuesOf(type);
+  const values = graphQLEnumOf(type);
   if (values) return enumType(registry, name, what, values);
   // A getter may return anything. On text and ids, it is taken to return text.
   const scalar = registry.scalar(

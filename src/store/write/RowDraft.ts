@@ -12,9 +12,9 @@ import { hydrateFitting } from '../../fields/misfits';
 import { copyData } from '../../fields/mongoose/hydrate';
 import { beforeNextSend } from '../../fields/mongoose/internals/collections';
 import { initializeTimestamps, modelOf } from '../../fields/mongoose/internals/documents';
-import { madeOf } from '../../fields/mongoose/loadedData';
+import { isMiscast, madeOf } from '../../fields/mongoose/loadedData';
 import { storedValue } from '../../fields/storedPaths';
-import type { FieldProblem } from '../../policy/errors';
+import { badInput, type FieldProblem } from '../../policy/errors';
 import { isList, isPlainObject, type Data } from '../../policy/values';
 import { Row } from '../../rows/Row';
 import { applyChanges, isInPlace, toStored, type Edit } from '../../writePlan/Edit';
@@ -70,7 +70,7 @@ export class RowDraft {
     const plan = planWrite(map, input, doc, access, {
       isMutation: true,
       absenceInRelation,
-      misfitAt: (holder, field) => misfits.at(holder, field),
+      misfitAt: misfits.at,
     });
     // Errors from loading are filed by index, so they must go before any element moves.
     ignoreUntouched(Row.of(map, doc, access), new Set());
@@ -117,14 +117,15 @@ export class RowDraft {
     const isTested = resultCheck.testedFields.length > 0;
     // The encryption plugin refuses a hash of the row from us, and fits the filter itself.
     const mayBeLarge = !!doc.$where?.$and && !capabilityOf(store.map.schema, 'decryption');
-    if (isTested || mayBeLarge) {
+    const restoreMisfits = this.misfits?.restorer();
+    if (isTested || mayBeLarge || restoreMisfits) {
       beforeNextSend(doc, async (args, collection) => {
         if (isTested) await resultCheck.assertAllowed();
+        restoreMisfits?.(args[1] as Data);
         if (mayBeLarge) args[0] = await fittingFilter(collection, args, store.model);
       });
     }
-    const save = () => orStale(doc.save({ validateBeforeSave: false }));
-    return this.misfits?.keptDuring(save) ?? save();
+    return orStale(doc.save({ validateBeforeSave: false }));
   }
 }
 
@@ -150,6 +151,10 @@ export function loadedFrom(store: Store, stored: Data): Loaded {
   const doc = madeOf(stored, hydrateFitting(store.map, stored, hydrate));
   doc.$session(store.session ?? null);
   const row = Row.of(store.map, doc, store.access);
+  // Mongoose writes by the id as it has cast it, which may be that of another row.
+  const id = row.map.byStoredPath.get('_id');
+  if (id?.type.kind === 'scalar' && !id.type.custom && isMiscast(doc, [id]))
+    throw badInput('', 'A row whose id is not of its declared type cannot be changed.');
   return { doc, stored, refs: storedRefsOf(row), misfits: new StoredMisfits(row, stored) };
 }
 

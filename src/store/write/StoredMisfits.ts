@@ -1,56 +1,85 @@
 import type { Document } from 'mongoose';
-import type { Field } from '../../fields/FieldMap';
 import { misfitsIn, type Misfit } from '../../fields/misfits';
 import { isWithin, overlaps } from '../../fields/paths';
 import { setStored, storedValue } from '../../fields/storedPaths';
 import { isList, isPlainObject, type Data } from '../../policy/values';
 import type { Row } from '../../rows/Row';
-import { placesIn } from './places';
+import { entriesOf, type MisfitAt } from '../../writePlan/WriteRights';
+import { placesIn, storedPathOf } from './places';
+
+/** A misfit, with what its document held at that path when it was loaded. */
+interface LoadedMisfit extends Misfit {
+  readonly loaded: unknown;
+  readonly loadedSize: number;
+}
 
 /** The misfits that a row stores and its document lacks. A write must not lose them by accident. */
 export class StoredMisfits {
-  private readonly byDocument = new Map<object, { holder: Row; misfits: Misfit[] }>();
+  private readonly byDocument = new Map<object, LoadedMisfit[]>();
 
   /** Elements are found by their index, so none may have moved yet. */
-  constructor(row: Row, stored: Data) {
+  constructor(
+    private readonly row: Row,
+    stored: Data,
+  ) {
     if (misfitsIn(row.map, stored).length === 0) return;
-    for (const holder of new Set(Array.from(placesIn(row), (place) => place.row))) {
+    for (const holder of this.holders()) {
       const record = storedRecordOf(holder, stored);
-      const misfits = (isPlainObject(record) ? misfitsIn(holder.map, record) : []).filter(
-        // An init hook may have converted it.
-        (misfit) => !row.map.hasInitHooks || storedValue(holder.data, misfit) === undefined,
-      );
-      this.byDocument.set(holder.source, { holder, misfits });
+      const misfits = (isPlainObject(record) ? misfitsIn(holder.map, record) : []).map((misfit) => {
+        const loaded = storedValue(holder.data, misfit);
+        return { ...misfit, loaded, loadedSize: entriesOf(loaded).length };
+      });
+      // An init hook may have converted it.
+      const lacking = misfits.filter(({ loaded }) => !row.map.hasInitHooks || loaded === undefined);
+      this.byDocument.set(holder.source, lacking);
     }
   }
 
-  /** For `PlannerOptions.misfitAt`. A list or a map of which a part fits does not count. */
-  at({ source }: Row, { storedPath }: Field): 'field' | 'above' | undefined {
-    const isWhole = ({ stored, fitting }: Misfit) =>
-      fitting === undefined || (!isList(stored) && isList(fitting) && fitting.length === 0);
+  readonly at: MisfitAt = ({ source }, { storedPath }) => {
     const misfit = this.byDocument
       .get(source)
-      ?.misfits.find((found) => isWhole(found) && isWithin(storedPath, found.storedPath));
-    return misfit && (misfit.storedPath === storedPath ? 'field' : 'above');
+      ?.find((found) => isWithin(storedPath, found.storedPath));
+    if (!misfit) return undefined;
+    if (misfit.storedPath !== storedPath) return 'above';
+    const { stored, fitting } = misfit;
+    const isWhole =
+      fitting === undefined || (!isList(stored) && isList(fitting) && fitting.length === 0);
+    return isWhole ? 'whole' : 'part';
+  };
+
+  /**
+   * Call this just before the save. A list may be written whole, so the result puts the misfits of its
+   * elements into the save's update, except where the patch or a hook has written the path.
+   */
+  restorer(): ((update: Data) => void) | undefined {
+    if (this.byDocument.size === 0) return undefined;
+    // Mongoose has forgotten what was modified by the time that it sends the update.
+    const written = new Map(
+      [...this.byDocument.keys()].map((doc) => [doc, (doc as Document).directModifiedPaths()]),
+    );
+    return ({ $set = {} }) => {
+      for (const holder of this.holders().filter(({ parent }) => parent)) {
+        for (const misfit of this.byDocument.get(holder.source) ?? []) {
+          const now = storedValue(holder.data, misfit);
+          const isUntouched =
+            now === misfit.loaded &&
+            entriesOf(now).length === misfit.loadedSize &&
+            !written.get(holder.source)?.some((path) => overlaps(path, misfit.storedPath));
+          const path = storedPathOf(holder, misfit);
+          const key = Object.keys($set as Data).find((above) => path.startsWith(`${above}.`));
+          if (!isUntouched || !key) continue;
+          setStored(
+            $set as Data,
+            { segments: [key, ...path.slice(key.length + 1).split('.')] },
+            misfit.stored,
+          );
+        }
+      }
+    };
   }
 
-  /** A list may be written whole, so its elements get their misfits back while the row is saved. */
-  async keptDuring(save: () => Promise<void>): Promise<void> {
-    const restorers = [...this.byDocument.values()].flatMap(({ holder, misfits }) => {
-      const written = (holder.source as Document).directModifiedPaths();
-      const isKept = ({ storedPath }: Misfit) =>
-        !written.some((path) => overlaps(path, storedPath));
-      return (holder.parent ? misfits.filter(isKept) : []).map((misfit) => {
-        const shown = storedValue(holder.data, misfit);
-        setStored(holder.data, misfit, misfit.stored);
-        return () => setStored(holder.data, misfit, shown);
-      });
-    });
-    try {
-      await save();
-    } finally {
-      for (const restore of restorers) restore();
-    }
+  private holders(): Row[] {
+    return [...new Set(Array.from(placesIn(this.row), (place) => place.row))];
   }
 }
 

@@ -53,7 +53,7 @@ export function leavesOf({ row, field }: FieldInRow) {
 }
 
 /** With indexes and keys, as Mongoose names a path in its errors. */
-export function storedPathOf({ parent }: Row, field: Field): string {
+export function storedPathOf({ parent }: Row, field: Pick<Field, 'storedPath'>): string {
   return parent
     ? [storedPathOf(parent.row, parent.field), ...parent.trail, field.storedPath].join('.')
     : field.storedPath;

@@ -128,7 +128,10 @@ function changeState(
       save() {
         ignoreUntouched(Row.of(attemptStore.map, doc, attemptStore.access), new Set());
         limitTo(doc, attemptStore, action);
-        return misfits.keptDuring(() => change(doc));
+        const restoreMisfits = misfits.restorer();
+        if (restoreMisfits)
+          beforeNextSend(doc, ([, update]) => Promise.resolve(restoreMisfits(update as Data)));
+        return change(doc);
       },
     })),
   );

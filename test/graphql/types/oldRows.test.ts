@@ -71,7 +71,7 @@ test('code that crashes on an old row tells the client nothing, and the server e
     return this.name[0];
   });
   definition.pre('save', function () {
-    if (this.name === 'refused') throw new Error('Not that name.');
+    if (this.name === 'refused') throw new RangeError('Not that name.');
     this.name.toUpperCase();
   });
   const Person = db.model('Person', definition, { access: { create: true } });
@@ -175,6 +175,77 @@ describe('a stored value that does not fit its type', () => {
       code: 'BAD_USER_INPUT',
       fields: [{ path: 'home.city' }],
     });
+  });
+
+  test.each([
+    ['a value', Number, 'locked'],
+    ['a list', [Number], ['locked']],
+  ])('in %s that may not be written keeps its element', async (_, type, stored) => {
+    const part = new Schema({ rank: { type, write: '>= 50' } }, { _id: false });
+    const data = { parts: [{ rank: stored }], part: { rank: stored } };
+    const { refusal, after } = await rowWith({ parts: [part], part }, data);
+    expect(await refusal({ parts: [] })).toMatchObject({ code: 'FORBIDDEN' });
+    if (type === Number) expect(await after({ part: null })).toEqual(data);
+  });
+
+  test('can be replaced by its default, and where the default is an object', async () => {
+    const paths = {
+      count: { type: Number, default: 0 },
+      card: { type: new Schema({ a: Number }, { _id: false }), default: () => ({}) },
+      days: { type: Map, of: Number, default: {} },
+    };
+    const { after } = await rowWith(paths, { count: 'n/a', card: 'none', days: 'none' });
+    const record = { count: 0, card: { a: 2 }, days: { a: 2 } };
+    expect(await after(record)).toEqual(record);
+  });
+
+  test('is out of sight of save hooks, which may replace it', async () => {
+    const line = new Schema({ _id: Number, count: Number, at: Date });
+    line.pre('save', function () {
+      this.count ??= 7;
+      this.at?.getFullYear();
+    });
+    const lines = [
+      { _id: 1, count: 'n/a', at: 'soon' },
+      { _id: 2, count: 2 },
+    ];
+    const { after } = await rowWith({ lines: [line] }, { lines });
+    expect((await after({ lines: [{ _id: 2 }, { _id: 1 }] })).lines).toEqual([
+      lines[1],
+      { ...lines[0], count: 7 },
+    ]);
+  });
+
+  test('of an enum stays when its null is sent back, until the patch mends it', async () => {
+    const state = { type: String, enum: ['NEW'] };
+    const { refusal, after } = await rowWith(
+      { state, past: [state] },
+      { state: 'old', past: ['NEW', 'old'] },
+    );
+    const { fields } = await refusal({ state: null, past: ['NEW', null], note: 'a' });
+    expect(fields.map(({ path }) => path).sort()).toEqual(['past.1', 'state']);
+    expect(await after({ state: 'NEW', past: ['NEW'] })).toEqual({ state: 'NEW', past: ['NEW'] });
+  });
+
+  test('in _id refuses a write, which Mongoose would send to the row of the cast id', async () => {
+    const Row = db.model('Row', { note: String }, { access: { update: true, remove: true } });
+    const id = new Types.ObjectId();
+    const rows = [
+      { _id: String(id), note: 'old' },
+      { _id: 'legacy', note: 'older' },
+      { _id: id, note: 'new' },
+    ];
+    await Row.collection.insertMany(rows);
+    const schema = buildDtoSchema({ models: [Row], nullable: true });
+    for (const filter of ['filter: { note: { eq: "old" } }', 'filter: { note: { eq: "older" } }'])
+      for (const field of [
+        `rowRemoveMany(${filter})`,
+        `rowUpdateMany(${filter}, record: { note: "x" })`,
+      ])
+        expect(await failure(schema, `mutation { ${field} { numAffected } }`)).toMatchObject({
+          code: 'BAD_USER_INPUT',
+        });
+    expect(await Row.collection.find().toArray()).toEqual(rows);
   });
 
   test('on which a getter fails can be replaced', async () => {

@@ -142,17 +142,16 @@ test('a setter that throws refuses the input', async () => {
   ).toMatchObject({ code: 'BAD_USER_INPUT', fields: [{ path: 'tags' }] });
 });
 
-test('it is refused where input would get past a check, and when it names no type', () => {
+test("it is refused where input would get past a check, and a value that names no type is another library's", () => {
   const json = { publicType: 'JSON' };
   const paths = {
     _id: { type: Number, ...json },
     owner: { type: Number, ref: 'Row', ...json },
     cards: { type: [new Schema({ pin: { type: String, write: false } })], ...json },
     size: { type: String, enums: ['S'], ...json },
-    typo: { type: String, publicType: 'Json' },
+    theirs: { type: String, publicType: 'email' },
   };
-  expect(problemsOf(() => world(paths))).toEqual([
-    ...Array(4).fill(expect.stringContaining('publicType: an _id, a ref, a subdocument')),
-    expect.stringMatching(/^Row.typo: publicType: 'Json' is not one of JSON, String/),
-  ]);
+  expect(problemsOf(() => world(paths))).toEqual(
+    Array(4).fill(expect.stringContaining('publicType: an _id, a ref, a subdocument')),
+  );
 });

@@ -76,6 +76,7 @@ describe('a virtual that cannot be served', () => {
     [{ match: { $expr: true } }, 'has an operator such as $expr'],
     [{ localField: () => 'site' }, 'its localField or foreignField is not a path'],
     [{ localField: 'site' }, 'have different numbers of paths'],
+    [{ options: { onlyDeleted: true } }, 'it asks for deleted rows'],
     [{ options: { skip: 1 } }, 'it has a skip'],
     [{ options: { sort: { score: { $meta: 'textScore' } } } }, 'its sort is not by plain paths'],
     [{ ref: undefined, refPath: 'site' }, 'a refPath or a function picks its model'],
