@@ -1,10 +1,10 @@
-import type { ClientSession, Model, Query } from 'mongoose';
+import type { ClientSession, Model, mongo, Query } from 'mongoose';
 import { capabilityOf, type AddedRules } from '../fields/extensions/Extension';
 import type { Action, AnyModel, FieldMap } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { allOf, anyOf, rowScope, toFilter, type RowSet } from '../fields/guards/rowScope';
 import { copyData } from '../fields/mongoose/hydrate';
-import { readInBatches } from '../fields/mongoose/internals/collections';
+import { driverCollectionOf, readInBatches } from '../fields/mongoose/internals/collections';
 import { bsonOptionsOf } from '../fields/mongoose/internals/driver';
 import { hasMiddleware } from '../fields/mongoose/internals/hooks';
 import { defineMethod } from '../fields/mongoose/internals/replacedMethods';
@@ -172,25 +172,30 @@ export class Store {
   }
 
   /**
-   * Streams what `stages` make of the rows, until `visit` gives `false`. No `find` middleware runs,
+   * Streams what `stages` make of the rows, until `visit` gives `false`. No middleware runs,
    * so nothing from here may be let out before `find` has given the same row.
    */
   async aggregate(where: RowSet, stages: Data[], visit: (row: Data) => boolean): Promise<void> {
     const rows = this.inScope(where, 'read');
     if (rows === false) return;
     const collation = this.map.schema.get('collation');
+    const readPreference = this.map.schema.get('read') as mongo.ReadPreferenceLike | undefined;
+    const session = this.session ?? enclosingTransaction(this.model);
+    const options = {
+      allowDiskUse: true,
+      maxTimeMS: this.limits.maxTimeMS,
+      promoteBuffers: false,
+      ...(collation && { collation }),
+      ...(session ? { session } : readPreference && { readPreference }),
+    };
     const stream = async () => {
-      const cursor = this.model
-        .aggregate<Data>([{ $match: toFilter(rows) }, ...(stages as never[])])
-        .option({
-          allowDiskUse: true,
-          maxTimeMS: this.limits.maxTimeMS,
-          promoteBuffers: false,
-          ...(collation && { collation }),
-          ...(this.session && { session: this.session }),
-        })
-        .cursor();
-      for await (const row of cursor) if (!visit(row as Data)) return cursor.close();
+      // `Model.aggregate` would run the app's hooks, which may add stages that drop or repeat rows.
+      // This collection still applies our plugins, such as `tenant` and `softDelete`.
+      const cursor = await Promise.resolve(
+        driverCollectionOf(this.model).aggregate([{ $match: toFilter(rows) }, ...stages], options),
+      );
+      // To leave the loop closes the cursor.
+      for await (const row of cursor) if (!visit(row)) return;
     };
     await this.inTurn(() =>
       runAsIfWanted(this.access.viewer, stream).catch((error: unknown) => {

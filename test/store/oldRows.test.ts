@@ -182,6 +182,26 @@ test('middleware can still read the filter of a later page, and hides rows from 
   expect(filters.at(-1).toBSON).toBeUndefined();
 });
 
+test.each([
+  ['adds a stage', 'pre', (aggregate) => aggregate.match({ owner: 'me' })],
+  ['drops rows first', 'pre', (aggregate) => aggregate.pipeline().unshift({ $match: { n: 0 } })],
+  ['limits the rows', 'pre', (aggregate) => aggregate.limit(1)],
+  ['repeats rows', 'pre', (aggregate) => aggregate.unionWith(aggregate.model().collection.name)],
+  ['empties the result', 'post', (_, rows) => rows.splice(0)],
+])('aggregate middleware that %s has no say in a connection', async (_, when, hook) => {
+  const schema = new Schema({ n: Number, v: String, owner: String });
+  schema[when]('aggregate', function (...args) {
+    hook(this, ...args);
+  });
+  schema.pre('find', function () {
+    this.where({ owner: 'me' });
+  });
+  const rows = ['c', ['b', 'd'], 'a', ['a']].map((v, n) => ({ v, owner: n < 3 ? 'me' : 'you' }));
+  const { expectOrder, numbers } = await serve(db.model('M', schema), rows);
+  expect(await numbers({})).toEqual([2, 1, 0]);
+  await expectOrder([2, 1, 0]);
+});
+
 test('the plugins apply to rows that hold lists', async () => {
   const schema = new Schema({
     n: Number,
