@@ -6,6 +6,7 @@ import {
   isDocument,
   modelOf,
   replaceElements,
+  saveDefault,
 } from '../fields/mongoose/internals/documents';
 import { setStored, storedValue } from '../fields/storedPaths';
 import { compareValues } from '../policy/compareValues';
@@ -37,6 +38,8 @@ export interface FieldChange {
   readonly isUnseen: boolean;
   /** The nested object that this change leaves empty, and what takes its place. */
   readonly emptied?: { readonly path: string; readonly value: null | undefined };
+  /** Members of the same location that are not stored yet. Their defaults are saved with this change. */
+  readonly unstored?: readonly Field[];
 }
 
 export function put(value: unknown): Edit {
@@ -85,6 +88,8 @@ export function applyChanges(doc: Document, changes: readonly FieldChange[]): vo
     else if (!isVirtual && (isCleared || (isUnseen && edit.op === 'put') || movesElements(edit)))
       doc.markModified(storedPath);
   }
+  for (const member of changes.flatMap(({ unstored }) => unstored ?? []))
+    saveDefault(doc, member.storedPath);
 }
 
 function movesElements(edit: Edit): boolean {

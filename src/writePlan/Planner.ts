@@ -26,7 +26,7 @@ import type { Row } from '../rows/Row';
 import { Serializer } from '../rows/Serializer';
 import { put, toStored, type FieldChange, type Edit } from './Edit';
 import { editList, editMap } from './editCollections';
-import { markEmptiedLocations } from './emptiedLocations';
+import { markLocations } from './markLocations';
 import { readFormValue } from './formValues';
 import { escapeHtml, isAsShown, isAsStored, parseValue } from './inputValues';
 import { isContent, type StoredValue, type WriteRights } from './WriteRights';
@@ -86,7 +86,7 @@ export class Planner {
   record(map: FieldMap, input: Data, row: Row | undefined, at: InputPosition): FieldChange[] {
     const sanitize = at.sanitize || map.sanitize;
     const changes = this.group(map.root, input, map, row, { ...at, sanitize });
-    return markEmptiedLocations(changes, { top: this.top, map, row }, this.rights);
+    return markLocations(changes, { top: this.top, map, row }, this.rights);
   }
 
   /** `stored` is absent where nothing is stored, or the viewer cannot see what is. */

@@ -72,6 +72,25 @@ describe.each(Object.keys(ROUTES))('through %s', (route) => {
     await expect(patched(schema(), point(1, 2), other)).rejects.toThrow();
   });
 
+  test.each([
+    ['lacks it', {}],
+    ['has null', { at: null }],
+  ])('the first point of a row that %s is stored with its default type', async (_, row) => {
+    const at = { type: { type: String, default: 'Point' }, coordinates: [Number] };
+    const schema = new Schema({ _id: Number, at, stops: [{ _id: Number, at }] })
+      .index({ at: '2dsphere' })
+      .index({ 'stops.at': '2dsphere' });
+    const point = { type: 'Point', coordinates: [3, 4] };
+    const stops = (place) => ({ stops: [{ _id: 1, ...place }] });
+    const first = { at: { coordinates: [3, 4] } };
+    const stored = await patched(
+      schema,
+      { ...row, ...stops(row) },
+      ...[first, { at: point }].map((place) => ({ ...place, ...stops(place) })),
+    );
+    expect(stored).toEqual(Array(2).fill({ at: point, ...stops({ at: point }) }));
+  });
+
   test('a point in a list element goes as a whole', async () => {
     const stop = { _id: Number, at: { type: { type: String }, coordinates: [Number] } };
     const schema = new Schema({ _id: Number, stops: [stop] }).index({ 'stops.at': '2dsphere' });
@@ -103,6 +122,16 @@ describe.each(Object.keys(ROUTES))('through %s', (route) => {
       all([]),
     ]);
   });
+});
+
+test('a patch stores the defaults of a location only along with it, hidden ones too', async () => {
+  const at = { type: { type: String, default: 'Point', hide: true }, coordinates: [Number] };
+  const schema = new Schema({ _id: Number, name: String, at }).index({ at: '2dsphere' });
+  const { Item, update, stored } = await serveOne(db, schema);
+  await Item.collection.insertOne({ _id: 1 });
+  expect([await update({ name: 'a' }), await stored()]).toEqual(['done', { name: 'a' }]);
+  expect(await update({ at: { coordinates: [3, 4] } })).toBe('done');
+  expect((await stored()).at).toEqual({ type: 'Point', coordinates: [3, 4] });
 });
 
 test('rows without a list do not collide in a sparse unique index', async () => {

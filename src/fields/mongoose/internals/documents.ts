@@ -3,7 +3,7 @@ import type { Document, SchemaType } from 'mongoose';
 import { privateSlot } from '../../../policy/privateSlot';
 import { isList, isObject, isPlainObject, type Data } from '../../../policy/values';
 import type { AnyModel, AnySchema } from '../../FieldMap';
-import { setStored, unsetStored } from '../../storedPaths';
+import { setStored, storedValue, unsetStored } from '../../storedPaths';
 import { optionsOf } from './schemas';
 
 export interface DocumentClass {
@@ -138,6 +138,18 @@ export function setAsLoaded(doc: Document, path: string, value: unknown): void {
   const segments = path.split('.');
   if (value === undefined) unsetStored(dataOf(doc), { segments });
   else setStored(dataOf(doc), { segments }, type ? type.cast(value, doc, true) : value);
+}
+
+/** Makes the next save store a path's default. Inside an object that is null, Mongoose has applied none. */
+export function saveDefault(doc: Document, path: string): void {
+  const place = { segments: path.split('.') };
+  const type = schemaOf(doc).path(path) as unknown as { getDefault(doc: Document): unknown };
+  if (storedValue(dataOf(doc), place) === undefined) {
+    const value = type.getDefault(doc);
+    if (value === undefined) return;
+    setStored(dataOf(doc), place, value);
+  }
+  doc.markModified(path);
 }
 
 /** Gives a new document its `createdAt` and `updatedAt` now. Mongoose would wait for the save. */
