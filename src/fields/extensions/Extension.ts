@@ -14,6 +14,8 @@ export interface Extension {
   readonly keptPaths?: readonly string[];
   /** The kept path that history records all the same, such as a slug. The others are bookkeeping. */
   readonly contentPath?: string;
+  /** The paths of the option `scope`. A write that changes one of them changes `contentPath` too. */
+  readonly parentPaths?: readonly string[];
   /** Makes the remove mutations soft, and adds `xRestoreById` and the `deleted` argument. */
   readonly softDeletion?: SoftDeletion;
   /** Adds `xHistory`. */

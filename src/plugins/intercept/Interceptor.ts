@@ -121,8 +121,6 @@ export interface Interceptor extends Extension {
   scope?(call: OperationContext): Data | undefined;
   /** Which tenant's data this is, for what is stored beside the rows. */
   readonly partition?: Partition;
-  /** The paths of the option `scope`. A write that changes one of them changes `contentPath` too. */
-  readonly parentPaths?: readonly string[];
   /** The collection that takes the place of this one. */
   route?(name: string, call: OperationContext): string;
   /** Changes or refuses a write. `existing` reads the row that a replacement is for. */

@@ -5,7 +5,7 @@ import type { AnyModel, AnySchema } from '../../fields/FieldMap';
 import { isDocument, modelOf } from '../../fields/mongoose/internals/documents';
 import { is } from '../../policy/checkOptions';
 import { isList, isObject, isPlainObject, valueAtPath, type Data } from '../../policy/values';
-import { duplicateKeyError } from '../../store/write/duplicateKeys';
+import { duplicateKeyError, withoutParents } from '../../store/write/duplicateKeys';
 import { addInterceptor, hasInterceptor } from '../intercept/addInterceptor';
 import type { Index } from '../intercept/Interceptor';
 import { assertPluginOptions } from '../options';
@@ -87,7 +87,7 @@ async function toValidationError(
   // A write that also failed for another reason keeps its own error.
   if (!failures.every(duplicateKeyError)) return error;
   for (const failure of failures) {
-    for (const key of await pathsOfIndex(model, failure)) {
+    for (const key of withoutParents(await pathsOfIndex(model, failure), model.schema)) {
       const path = pathOfIndexKey(key, model.schema);
       if (keptPaths(model.schema).includes(path)) continue;
       const { unique } = model.schema.path(path)?.options ?? {};

@@ -1,5 +1,6 @@
 import { pathOfIndexKey } from '../../fields/extensions/encrypted';
-import { mapsWithin, type FieldMap } from '../../fields/FieldMap';
+import { extensionsOf } from '../../fields/extensions/Extension';
+import { mapsWithin, type AnySchema, type FieldMap } from '../../fields/FieldMap';
 import { isUsableBy } from '../../fields/guards/writePermission';
 import { resolveStoredPath } from '../../fields/storedPaths';
 import { ConflictError, joinMessages } from '../../policy/errors';
@@ -17,6 +18,14 @@ export function duplicateKeyError(error: unknown): Data | undefined {
   );
 }
 
+/** The keys of a unique index that may be to blame. The parent of a scoped number or slug is not. */
+export function withoutParents(keys: readonly string[], schema: AnySchema): string[] {
+  const parents = extensionsOf(schema).flatMap(({ contentPath, parentPaths, slug }) =>
+    contentPath && keys.includes(contentPath) ? (parentPaths ?? slug?.scope ?? []) : [],
+  );
+  return keys.filter((key) => !parents.includes(key));
+}
+
 /** Names the index's fields that the viewer can use, and no value. */
 export function toConflict(
   { keyPattern }: Data,
@@ -24,7 +33,8 @@ export function toConflict(
   { access, addedRules }: Store,
   prefix: string,
 ): ConflictError {
-  const fields = Object.keys(isObject(keyPattern) ? keyPattern : {}).flatMap((key) => {
+  const keys = Object.keys(isObject(keyPattern) ? keyPattern : {});
+  const fields = withoutParents(keys, map.schema).flatMap((key) => {
     const storedPath = pathOfIndexKey(key, map.schema);
     const steps =
       resolveStoredPath(map, storedPath)?.steps.filter((step) => typeof step !== 'string') ?? [];
