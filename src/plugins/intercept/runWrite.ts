@@ -1,5 +1,6 @@
 import type { Collection, mongo } from 'mongoose';
 import { keptPaths } from '../../fields/extensions/Extension';
+import { noteLaterFailure } from '../../fields/mongoose/internals/collections';
 import { isList, type Data } from '../../policy/values';
 import { fittingFilter } from '../../store/pins';
 import { hasBulkInTransactions, sessionFor } from '../../store/transactions';
@@ -83,10 +84,25 @@ async function runOnce(method: string, args: unknown[], given: OperationContext)
       else for (const update of updates) await send(update.kind)([update], { session });
     },
   };
+  // Plugins go on writing once the caller's own write is through: a slug, a log entry, copies.
+  const progress = { isWritten: false };
+  const progressRecorder: Interceptor = {
+    name: 'progress',
+    async execute(execution) {
+      progress.isWritten = false;
+      const result = await execution.run(execution.writes, execution.options);
+      progress.isWritten = true;
+      return result;
+    },
+  };
   try {
-    const result = await through([...executors, refusalRecorder], shared, call)(writes, options);
+    const run = through([...executors, refusalRecorder, progressRecorder], shared, call);
+    const result = await run(writes, options);
     await showDerived({ ...shared, writes, options }, call, result);
     return asAskedFor(result, method, (args[spec.arity] ?? {}) as Data, model);
+  } catch (error) {
+    if (progress.isWritten) noteLaterFailure(error);
+    throw error;
   } finally {
     spec.settle?.(args, writes);
   }

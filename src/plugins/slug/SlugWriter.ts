@@ -4,6 +4,7 @@ import { fieldMapOf } from '../../fields/fieldMapOf';
 import { flags } from '../../fields/paths';
 import { badInput, ConflictError, DefinitionError } from '../../policy/errors';
 import { isList, isObject, type Data } from '../../policy/values';
+import { meetsList } from '../../store/findInRange';
 import { keyOfId } from '../../store/reads';
 import { whenIndexed } from '../../store/transactions';
 import { duplicateKeyError } from '../../store/write/duplicateKeys';
@@ -264,9 +265,11 @@ export class SlugWriter {
         const olds = [...new Set([...known, old])].filter(
           (former) => former != null && former !== slug,
         );
+        // Old slugs are indexed with the parent, and no index takes two lists of one row.
+        const keepsOlds = !settings.parents.paths.some((parent) => meetsList(row, parent));
         const $set = {
           ...(slug !== undefined && { [path]: slug }),
-          ...(history && olds.length + known.length > 0 && { [history]: olds }),
+          ...(history && keepsOlds && olds.length + known.length > 0 && { [history]: olds }),
         };
         const update = { $set, ...(slug === undefined && { $unset: { [path]: 1 } }) };
         const filter = {

@@ -4,7 +4,7 @@ import { capabilityOf, type SoftDeletion } from '../../fields/extensions/Extensi
 import type { Action, AnyModel } from '../../fields/FieldMap';
 import type { RowSet } from '../../fields/guards/rowScope';
 import { deleteInScope } from '../../fields/mongoose/deleteInScope';
-import { beforeNextSend } from '../../fields/mongoose/internals/collections';
+import { beforeNextSend, wasSent } from '../../fields/mongoose/internals/collections';
 import { schemaOf } from '../../fields/mongoose/internals/documents';
 import { decryptSaved, deleteSoftly, hasMongooseDelete } from '../../fields/mongoose/neighbours';
 import { saveTrial } from '../../fields/mongooseCheck/saveTrial';
@@ -259,7 +259,8 @@ async function write(
     const prefix = current?.prefix ?? '';
     let safe = safeError(error, model, limits);
     if (duplicate) safe = toConflict(duplicate, row?.map ?? map, store, prefix);
-    else if (row && isValidationError(error)) safe = toBadInput(problemsOf(error, row, prefix));
+    else if (row && isValidationError(error) && !wasSent(row.document()))
+      safe = toBadInput(problemsOf(error, row, prefix));
     else if (row) safe = (await toRefusedValue(error, row, store, prefix)) ?? safe;
     const isHalfway = isBulk && isAtomic && (current !== undefined || done.length > 0);
     if (enclosing && isHalfway)

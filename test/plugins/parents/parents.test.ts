@@ -10,11 +10,13 @@ import {
   slug,
   softDelete,
   tenant,
+  uniqueErrors,
 } from 'mongoose-dto-graphql/plugins';
 import { useDatabase } from '../../support/database';
 import { problemsOf } from '../../support/errors';
 import { failure, query } from '../../support/graphql';
 import { encrypted, rejection, searchable } from '../../support/secrets';
+import { serveOne } from '../../support/serveOne';
 
 const db = useDatabase();
 const { Schema } = mongoose;
@@ -337,6 +339,37 @@ describe('GraphQL', () => {
       code: 'FORBIDDEN',
     });
   });
+});
+
+describe('an old row', () => {
+  test.each([[[]], [[history]]])('with a list as its parent gets a new slug', async (plugins) => {
+    const schema = plugins.reduce((all, plugin) => all.plugin(plugin), scoped());
+    const { Item, update, stored } = await serveOne(db, schema);
+    await Item.collection.insertOne({ _id: 1, owner: ['a', 'b'], title: 'Foo', slug: 'foo' });
+    expect(await update({ title: 'Bar' })).toBe('done');
+    expect(await stored()).toEqual({ owner: ['a', 'b'], title: 'Bar', slug: 'bar' });
+  });
+
+  test.each([[[]], [[uniqueErrors]]])(
+    'that holds the next number is no fault of the parent',
+    async (plugins) => {
+      const schema = scoped({}, { numbered: { unique: true } });
+      for (const plugin of plugins) schema.plugin(plugin);
+      const { Item, create } = await serveOne(db, schema);
+      await Item.collection.insertOne({ _id: 1, owner: 'a', no: 1, slug: 'foo' });
+      expect(await create({ _id: 2, owner: 'a' })).toBe('CONFLICT');
+      for (const taken of [{ no: 1 }, { no: 9, slug: 'foo' }]) {
+        const error = await rejection(Item.create({ _id: 2, owner: 'a', ...taken }));
+        expect([error.code, error.errors]).toEqual([11000, undefined]);
+      }
+    },
+  );
+});
+
+test('a unique index of its own still names a path of the scope', async () => {
+  const { create } = await serveOne(db, scoped().index({ owner: 1, n: 1 }, { unique: true }));
+  await create({ _id: 1, owner: 'a', n: 1 });
+  expect(await create({ _id: 2, owner: 'a', n: 1 })).toBe('CONFLICT owner n');
 });
 
 describe('a definition error', () => {

@@ -74,7 +74,7 @@ test('every way to make a row gives it a slug of its own', async () => {
         { _id: 1, title },
         { _id: 2, title },
       ])
-    ).map((own) => own.slug),
+    ).map((row) => row.slug),
   ).toEqual(['foo-1', 'foo-2']);
   await Model.updateOne({ _id: 3 }, { title }, { upsert: true });
   expect(
@@ -191,7 +191,7 @@ test('after renames of one row that race, its slug is of the last title', async 
   const { _id } = await Model.create({ title: 'first' });
   for (let round = 0; round < 12; round++) {
     await Promise.all(
-      ['a', 'b', 'c'].map((own) => Model.updateOne({ _id }, { title: `${own}${round}` })),
+      ['a', 'b', 'c'].map((letter) => Model.updateOne({ _id }, { title: `${letter}${round}` })),
     );
     const row = await Model.findById(_id).lean();
     expect(row.slug).toBe(row.title);

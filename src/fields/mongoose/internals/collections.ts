@@ -2,7 +2,7 @@
 // an operation that late, once it is cast, so we put a stand-in for that object where Mongoose looks.
 import type { Collection, Document, mongo, Query } from 'mongoose';
 import { privateSlot } from '../../../policy/privateSlot';
-import type { Data } from '../../../policy/values';
+import { isObject, type Data } from '../../../policy/values';
 import type { AnyModel } from '../../FieldMap';
 import { isDocument } from './documents';
 
@@ -53,6 +53,8 @@ type SendCheck = (args: unknown[], collection: Collection) => Promise<void>;
 
 const sendChecks = privateSlot<SendCheck | undefined>();
 const sendFailures = privateSlot<unknown>();
+const sentDocuments = privateSlot<true>();
+const laterFailures = new WeakSet<object>();
 
 /** Runs `check` between a save's last `pre` hook and its write. No hook of ours is sure to be the last. */
 export function beforeNextSend(doc: Document, check: SendCheck): void {
@@ -60,9 +62,20 @@ export function beforeNextSend(doc: Document, check: SendCheck): void {
   setDriverCollection(doc, Reflect.get(doc, saveCollectionKeyOf(doc)) as Collection);
 }
 
+/** Whether the write after `beforeNextSend` is through, so that an error of the save is a `post` hook's. */
+export function wasSent(doc: Document): boolean {
+  return sentDocuments.get(doc) === true;
+}
+
 /** What the write after `beforeNextSend` threw. A save also throws the errors of its hooks. */
 export function failureOfSend(doc: Document): unknown {
-  return sendFailures.get(doc);
+  const error = sendFailures.get(doc);
+  return isObject(error) && laterFailures.has(error) ? undefined : error;
+}
+
+/** Tells `failureOfSend` that the database took the row, and that a plugin's write after it has failed. */
+export function noteLaterFailure(error: unknown): void {
+  if (isObject(error)) laterFailures.add(error);
 }
 
 function withSendCheck(doc: Document, collection: Collection): Collection {
@@ -74,7 +87,9 @@ function withSendCheck(doc: Document, collection: Collection): Collection {
       sendChecks.set(doc, undefined);
       await check?.(args, collection);
       try {
-        return await (collection[method] as (...all: unknown[]) => unknown)(...args);
+        const result = await (collection[method] as (...all: unknown[]) => unknown)(...args);
+        sentDocuments.set(doc, true);
+        return result;
       } catch (error) {
         sendFailures.set(doc, error);
         throw error;
