@@ -105,7 +105,7 @@ function addModel(
     if (!rows) return undefined;
     // With no write rule at all, `access` must admit the viewer by level.
     const admitted = isUnruled(permission)
-      ? top.rowRules[action].map((show) => ({ show: { ...show, conditions: [] } }))
+      ? top.rowRules[action].map((show) => ({ show: { ...show, conditional: [] } }))
       : [];
     const isPossible =
       isWritableNow(field, action === 'create') &&

@@ -1,5 +1,6 @@
 import { boundsOf, isOpenAt, sampleLevels, type Guard } from '../policy/guard';
 import { levels, parseLevel } from '../policy/levels';
+import { conditionSetsAt, type ParsedRule } from '../policy/parseRule';
 
 /**
  * `yes`, `no` or such as `if (self or manager) and not banned`, for each named level and wherever
@@ -11,11 +12,11 @@ export type ByLevel = Record<string, string>;
 export function byLevel(guard: Guard, isPossible = true): ByLevel {
   const at = (level: number) => {
     if (!isPossible || !isOpenAt(guard, level)) return 'no';
+    const namesAt = (rule: ParsedRule) =>
+      conditionSetsAt(rule, level).map((set) => set.map(({ name }) => name));
     const terms = guard.flatMap(({ show, hide }) => [
-      ...(show && !show.matchesLevel(level)
-        ? [anyOf(show.conditions.map(({ name }) => name))]
-        : []),
-      ...(hide?.conditions.map(({ name }) => `not ${name}`) ?? []),
+      ...(show && !show.matchesLevel(level) ? demandsOf(namesAt(show)).map(anyOf) : []),
+      ...(hide ? namesAt(hide).map((names) => anyOf(names.map((name) => `not ${name}`))) : []),
     ]);
     return terms.length === 0 ? 'yes' : `if ${[...new Set(terms)].join(' and ')}`;
   };
@@ -63,6 +64,26 @@ export function stepsOf(
 
 function boundOf(key: string): number {
   return parseLevel(key.replace(/^[<>]/, '')) ?? NaN;
+}
+
+/** Turns "a and c, or b and c" into "(a or b) and c", the form that `--check` compares. */
+function demandsOf(ways: readonly (readonly string[])[]): string[][] {
+  const isWithin = (few: readonly string[], many: readonly string[]) =>
+    few.every((name) => many.includes(name));
+  // A demand that includes another asks nothing more.
+  const withoutRepeats = (demands: readonly string[][]) =>
+    demands.filter((demand, index) =>
+      demands.every(
+        (other, at) => !isWithin(other, demand) || (at >= index && isWithin(demand, other)),
+      ),
+    );
+  return ways.reduce<string[][]>(
+    (demands, way) =>
+      withoutRepeats(
+        demands.flatMap((demand) => way.map((name) => [...new Set([...demand, name])])),
+      ),
+    [[]],
+  );
 }
 
 function anyOf(names: readonly string[]): string {

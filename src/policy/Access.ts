@@ -1,7 +1,7 @@
 import { runCondition, type Condition, type Outcome } from './conditions';
 import type { Guard } from './guard';
 import { matchRow, type Truth } from './matchRow';
-import type { ParsedRule } from './parseRule';
+import { conditionSetsAt, type ParsedRule } from './parseRule';
 import type { RowFilter } from './rowFilter';
 import { levelOf, type Viewer } from './viewer';
 import { viewerData } from './viewerData';
@@ -39,9 +39,10 @@ export class Access {
       if (gate.everyRow) return this.allows([gate]);
       if (show && this.rowsMatching(show) === false) return false;
       if (!hide) return true;
+      // Each way to be hidden must be able to fail, by a condition that is false or tests the row.
+      const canFail = (outcome: Outcome) => outcome !== true && outcome !== undefined;
       return (
-        this.rowsMatching(hide) !== true &&
-        hide.conditions.every((condition) => this.outcome(condition) !== undefined)
+        !hide.matchesLevel(this.level) && this.outcomesOf(hide).every((way) => way.some(canFail))
       );
     });
   }
@@ -49,9 +50,12 @@ export class Access {
   /** The rows that a rule admits: all, none, or those that match any of the filters. */
   rowsMatching(rule: ParsedRule): boolean | RowFilter[] {
     if (rule.matchesLevel(this.level)) return true;
-    const outcomes = rule.conditions.map((condition) => this.outcome(condition));
-    if (outcomes.includes(true)) return true;
-    const filters = outcomes.filter((outcome) => typeof outcome === 'object');
+    const filters: RowFilter[] = [];
+    for (const way of this.outcomesOf(rule).filter((outcomes) => outcomes.every(Boolean))) {
+      const [first, ...rest] = way.filter((outcome) => typeof outcome === 'object');
+      if (!first) return true;
+      filters.push(rest.length > 0 ? { operator: '$and', parts: [first, ...rest] } : first);
+    }
     return filters.length > 0 && filters;
   }
 
@@ -59,20 +63,38 @@ export class Access {
   filtersOf(guard: Guard): RowFilter[] {
     return guard
       .flatMap(({ show, hide, everyRow }) => (everyRow ? [] : [show, hide]))
-      .map((rule) => rule && this.rowsMatching(rule))
-      .flatMap((rows) => (Array.isArray(rows) ? rows : []));
+      .flatMap((rule) => (rule && this.rowsMatching(rule) !== true ? this.outcomesOf(rule) : []))
+      .filter((way) => !way.includes(false))
+      .flatMap((way) => way.filter((outcome) => typeof outcome === 'object'));
   }
 
   private matches(rule: ParsedRule, row: object | undefined): Truth {
     if (rule.matchesLevel(this.level)) return true;
     let truth: Truth = false;
-    for (const condition of rule.conditions) {
-      const outcome = this.outcome(condition);
-      const holds = typeof outcome === 'object' ? row && matchRow(outcome, row) : outcome;
+    for (const { matchesLevel, conditions } of rule.conditional) {
+      const holds = matchesLevel(this.level) && this.allHold(conditions, row);
       if (holds) return true;
       if (holds === undefined) truth = undefined;
     }
     return truth;
+  }
+
+  private allHold(conditions: readonly Condition[], row: object | undefined): Truth {
+    let truth: Truth = true;
+    for (const condition of conditions) {
+      const outcome = this.outcome(condition);
+      const holds = typeof outcome === 'object' ? row && matchRow(outcome, row) : outcome;
+      if (holds === false) return false;
+      if (holds === undefined) truth = undefined;
+    }
+    return truth;
+  }
+
+  /** For each way in which this viewer's level can match the rule, what its conditions say. */
+  private outcomesOf(rule: ParsedRule): Outcome[][] {
+    return conditionSetsAt(rule, this.level).map((set) =>
+      set.map((condition) => this.outcome(condition)),
+    );
   }
 
   private outcome(condition: Condition): Outcome {

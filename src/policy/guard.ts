@@ -1,6 +1,6 @@
-import type { Conditions } from './conditions';
+import type { Condition, Conditions } from './conditions';
 import type { Report } from './errors';
-import { parseRule, type ParsedRule, type Rule } from './parseRule';
+import { conditionSetsAt, parseRule, type ParsedRule, type Rule } from './parseRule';
 
 /** One declaration's `show` and `hide`. It is open when `show` matches and `hide` does not. */
 export interface Gate {
@@ -33,7 +33,7 @@ export function parseGate(options: object, conditions: Conditions, report: Repor
 
 /** A new gate that nobody passes. */
 export function closedGate(): Gate {
-  return { hide: { source: true, matchesLevel: () => true, bounds: [], conditions: [] } };
+  return { hide: { source: true, matchesLevel: () => true, bounds: [], conditional: [] } };
 }
 
 export function onEveryRow(guard: Guard): Guard {
@@ -59,7 +59,9 @@ export function isSameRule(a: ParsedRule | undefined, b: ParsedRule | undefined)
   if (!a || !b) return a === b;
   return (
     JSON.stringify(a.source) === JSON.stringify(b.source) &&
-    a.conditions.every((condition, index) => condition === b.conditions[index])
+    a.conditional.every(({ conditions }, way) =>
+      conditions.every((condition, index) => condition === b.conditional[way]?.conditions[index]),
+    )
   );
 }
 
@@ -73,14 +75,16 @@ export function joinGuards(...guards: Guard[]): Guard {
 }
 
 export function hasConditions(guard: Guard): boolean {
-  return guard.some(({ show, hide }) => show?.conditions.length || hide?.conditions.length);
+  return guard.some(({ show, hide }) => show?.conditional.length || hide?.conditional.length);
 }
 
 /** Whether a viewer of this level could pass, if the conditions turned out well. */
 export function isOpenAt(guard: Guard, level: number): boolean {
   return guard.every(
     ({ show, hide }) =>
-      (!show || show.conditions.length > 0 || show.matchesLevel(level)) &&
+      (!show ||
+        show.matchesLevel(level) ||
+        show.conditional.some((way) => way.matchesLevel(level))) &&
       !hide?.matchesLevel(level),
   );
 }
@@ -116,17 +120,24 @@ export function implies(guard: Guard, required: Guard): boolean {
   const levels = sampleLevels(boundsOf([...guard, ...required])).filter((level) =>
     isOpenAt(guard, level),
   );
-  const excluded = guard.flatMap(({ hide }) => hide?.conditions ?? []);
+  // Whether the conditions of some set are all among these, so that these cannot hold without it.
+  const includesSet = (conditions: readonly Condition[], sets: readonly (readonly Condition[])[]) =>
+    sets.some((set) => set.every((condition) => conditions.includes(condition)));
   const isShown = (rule: ParsedRule, level: number) =>
     rule.matchesLevel(level) ||
     guard.some(
       ({ show }) =>
         show &&
         !show.matchesLevel(level) &&
-        show.conditions.every((condition) => rule.conditions.includes(condition)),
+        conditionSetsAt(show, level).every((set) => includesSet(set, conditionSetsAt(rule, level))),
     );
-  const isNotHidden = (rule: ParsedRule, level: number) =>
-    !rule.matchesLevel(level) && rule.conditions.every((condition) => excluded.includes(condition));
+  const isNotHidden = (rule: ParsedRule, level: number) => {
+    const excluded = guard.flatMap(({ hide }) => (hide ? conditionSetsAt(hide, level) : []));
+    return (
+      !rule.matchesLevel(level) &&
+      conditionSetsAt(rule, level).every((set) => includesSet(set, excluded))
+    );
+  };
   return levels.every((level) =>
     required.every(
       ({ show, hide }) => (!show || isShown(show, level)) && (!hide || isNotHidden(hide, level)),

@@ -9,7 +9,7 @@ export function untypedPaths(name: string): RowPath {
     cast: withIdsAsText,
     element: untypedPaths,
     read(row) {
-      const reading: Reading = { values: [], complete: true, defaults: [] };
+      const reading: Reading = { values: [], complete: true, defaults: [], gaps: [] };
       collect(row, segments, reading);
       return reading;
     },
@@ -23,6 +23,7 @@ function collect(value: unknown, segments: string[], reading: Reading): void {
   else if (isList(value) && !/^\d+$/.test(head)) {
     for (const element of value) collect(element, segments, reading);
   } else if (isObject(value)) collect(value[head], rest, reading);
+  else reading.gaps.push('possible');
 }
 
 function withIdsAsText(value: unknown): unknown {

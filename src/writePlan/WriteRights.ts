@@ -69,7 +69,7 @@ export class WriteRights {
   ) {
     this.action = isNew ? 'create' : 'update';
     this.isAdmittedByCondition = map.rowRules[this.action].some(
-      (rule) => rule.conditions.length > 0 && !rule.matchesLevel(access.level),
+      (rule) => rule.conditional.length > 0 && !rule.matchesLevel(access.level),
     );
   }
 

@@ -1,7 +1,7 @@
 // Role profiles: `readFilter: { admin: ['email'] }` becomes a rule on `email` that admins pass.
 import type { Condition } from '../../policy/conditions';
 import { quote, type Report } from '../../policy/errors';
-import type { ParsedRule } from '../../policy/parseRule';
+import { anyLevel, type ParsedRule } from '../../policy/parseRule';
 import { isList } from '../../policy/values';
 import { isUnder } from '../FieldMap';
 import type { NameMatches } from '../findNamed';
@@ -99,6 +99,10 @@ export function profileRules(
       .filter(([role]) => roles.includes(role))
       .map(([, condition]) => condition);
     const source = conditions.length > 0 && conditions.map(({ name }) => name);
-    return { source, matchesLevel: () => false, bounds: [], conditions };
+    const conditional = conditions.map((condition) => ({
+      matchesLevel: anyLevel,
+      conditions: [condition],
+    }));
+    return { source, matchesLevel: () => false, bounds: [], conditional };
   });
 }

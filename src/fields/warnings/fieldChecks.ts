@@ -1,7 +1,7 @@
 // Checks of single paths: an option, a name or a list that promises protection and gives none.
 import { quote } from '../../policy/errors';
 import { isClosedToAll } from '../../policy/guard';
-import { isList, type Data } from '../../policy/values';
+import { isList, isPlainObject, type Data } from '../../policy/values';
 import { capabilityOf } from '../extensions/Extension';
 import { baseOf, innermost, subdocumentsOf, targetOfType, type Field } from '../FieldMap';
 import { optionsOf, virtualsOf } from '../mongoose/internals/schemas';
@@ -70,16 +70,18 @@ function isJudgedByName({ type, storedPath, write, isJsonOnly }: Field): boolean
 export function rulesAsPaths({ map }: InspectedSchema): Finding[] {
   const typeKey = optionsOf(map.schema).typeKey as string;
   return map.fields.flatMap(({ storedPath, segments, type, authored }) => {
-    const name = segments.at(-1) as string;
+    // `show: { all: ['a', 'b'] }` gives the path `show.all`.
+    const isAll = segments.length > 1 && segments.at(-1) === 'all';
+    const name = segments.at(isAll ? -2 : -1) as string;
     const rule = isRuleOption(name) ? name : (misspelledRule(name) ?? synonymousRule(name, true));
     const element = innermost(type);
     const isMixedList =
       type.kind === 'list' && element.kind === 'scalar' && element.name === 'Mixed';
     const list = authored.options.map((options) => options[typeKey]).find(isRuleList);
     if (!rule || !isMixedList || !list) return [];
-    const object = segments.slice(0, -1).join('.');
+    const object = segments.slice(0, isAll ? -2 : -1).join('.');
     const fix = object
-      ? `Move it to the plugin option fields: { ${quote(object)}: { ${rule}: ${quote(list)} } }.`
+      ? `Move it to the plugin option fields: { ${quote(object)}: { ${rule}: ${quote(isAll ? { all: list } : list)} } }.`
       : map.model
         ? 'Move it onto the paths that it should cover, or to the plugin option access.'
         : 'Move it onto the path that holds this subdocument, or to the plugin option fields.';
@@ -92,10 +94,13 @@ export function rulesAsPaths({ map }: InspectedSchema): Finding[] {
 }
 
 function isRuleList(value: unknown): boolean {
-  const isRule = (item: unknown) =>
+  const isRule = (item: unknown): boolean =>
     typeof item === 'string'
       ? !/^(mixed|object|array)$/i.test(item)
-      : typeof item === 'number' || typeof item === 'boolean';
+      : typeof item === 'number' ||
+        typeof item === 'boolean' ||
+        isRuleList(item) ||
+        (isPlainObject(item) && isRuleList(item.all));
   return isList(value) && value.length > 0 && value.every(isRule);
 }
 

@@ -15,7 +15,7 @@ export function unwritableRequired({ map, top, holder, permission }: InspectedSc
   if (!creators || isClosedToAll(creators)) return [];
   // A viewer who gets in through a condition may write only what has a write rule.
   const needsWriteRule = isClosedToAll(
-    top.rowRules.create.map((rule) => ({ show: { ...rule, conditions: [] } })),
+    top.rowRules.create.map((rule) => ({ show: { ...rule, conditional: [] } })),
   );
 
   const canBeSet = (field: Field, above: WritePermission, seen: FieldMap[] = []): boolean => {

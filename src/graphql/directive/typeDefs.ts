@@ -1,6 +1,6 @@
 /** The SDL that declares `@dtoLevel`. Put it beside your own type definitions. */
 export const dtoLevelTypeDefs = `"""
-true, false, a level, a comparison such as ">= ADMIN", a condition's name, or a list of which any may match.
+true, false, a level, a comparison such as ">= ADMIN", a condition's name, a list of which any may match, or { all: [...] }.
 """
 scalar DtoRule
 

@@ -145,7 +145,9 @@ export class Oracle {
   /** A condition that cannot be decided grants nothing, under `hide` either. */
   #passes({ show, hide }, row) {
     if (show !== undefined && !this.#matches(show, row)) return false;
-    if (hide === undefined || (row.isAnyRow && ROW_CONDITIONS.includes(hide))) return true;
+    if (hide === undefined) return true;
+    if (row.isAnyRow && (hide.all ?? [hide]).some((part) => ROW_CONDITIONS.includes(part)))
+      return true;
     return this.#outcome(hide, row) === false;
   }
 
@@ -157,6 +159,12 @@ export class Oracle {
   #outcome(rule, row) {
     const { level, staff, id } = this.viewer;
     if (typeof rule === 'boolean') return rule;
+    if (rule.all) {
+      const outcomes = rule.all.map((part) => this.#outcome(part, row));
+      return outcomes.includes(undefined) && !outcomes.includes(false)
+        ? undefined
+        : !outcomes.includes(false);
+    }
     if (rule === 'staff') return staff;
     if (!ROW_CONDITIONS.includes(rule)) return LEVEL_RULES[rule](level);
     if (row.state === 'gone' || (rule !== 'listed' && id === undefined)) return undefined;

@@ -210,7 +210,14 @@ function addVirtuals(random, model, { models }) {
 function addAccess(random, model) {
   const onCopy = model.leadRef ? ['lead', 'lead', ['>= 30', 'lead']] : [];
   const onSlug = model.slug && !model.slug.isMasked ? ['listed', 'listed'] : [];
-  const forRows = [true, true, 'mine', ['>= 30', 'mine'], ['staff', 'mine'], '>= 20'];
+  const forRows = [
+    true,
+    true,
+    'mine',
+    ['>= 30', 'mine'],
+    ['staff', { all: ['>= 20', 'mine'] }],
+    '>= 20',
+  ];
   const forWrites = [...forRows, ...onCopy, ...onCopy, ...onSlug];
   const optional = (action, rule) => random.chance(0.75) && { [action]: rule };
   model.access = {

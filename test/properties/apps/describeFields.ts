@@ -22,12 +22,12 @@ const READ_RULES = [
   { hide: '< 20' },
   { show: '>= 30' },
   { show: '>= 30' },
-  { hide: 10 },
+  { hide: { all: ['!= 20', 'staff', 'mine'] } },
   { hide: true },
   { show: '!= 20', hide: 0 },
   { show: 'mine' },
   { hide: 'mine' },
-  { show: ['>= 30', 'mine'] },
+  { show: ['>= 30', { all: ['>= 20', 'mine'] }] },
   { show: 'staff' },
 ];
 const WRITE_RULES = [undefined, undefined, undefined, true, true, '>= 30', 'mine'];

@@ -48,6 +48,8 @@ const FEATURES = {
     (model) => model[name],
   ]),
   strict: (_, app) => app.strict,
+  'a show with all': anyField(({ rule }) => [rule.show].flat().some((part) => part?.all)),
+  'a hide with all': anyField(({ rule }) => rule.hide?.all),
   nullable: (_, app) => app.nullable,
   publicType: anyField(({ publicType }) => publicType),
   'relation: false': anyField(({ staysId }) => staysId),
