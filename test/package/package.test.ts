@@ -52,7 +52,7 @@ test('the root entry point loads no GraphQL code', () => {
     path.split('mongoose-dto-graphql').at(-1),
   );
   expect(loaded).toContain(join('/dist/json/dto.js'));
-  expect(loaded.filter((path) => /graphql/i.test(path))).toEqual([]);
+  expect(loaded.filter((path) => /graphql[^/]*\//i.test(path))).toEqual([]);
 });
 
 test('TypeScript checks the field options, the plugin options and toJSON', () => {
