@@ -10,7 +10,7 @@ module.exports = {
       // These run in processes of their own, which load the default Mongoose.
       '/test/(browser|cli|examples|package|scripts)/',
       '/heavyRequests',
-      // These slow files run on the oldest Mongoose 8 and the newest 9, so not on this one between them.
+      // These test sizes, waits and races, which the default Mongoose covers.
       '/(expiry|largeValues|sequence|sizeLimits|tenant)\\.slow',
       // Typegoose loads only on Mongoose 9.
       '/typegoose',

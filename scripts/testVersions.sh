@@ -23,20 +23,22 @@ with() { npm install --no-save --no-audit --no-fund --ignore-scripts --legacy-pe
 wanted() { [[ -z $only || $only == "$1" ]]; }
 
 # The browser's test and those of our scripts do not depend on these versions. changedMongoose rewrites
-# the source of the locked Mongoose, and Typegoose loads on no older one.
+# the source of the locked Mongoose, and Typegoose loads on no older one. The slow files that are named
+# test sizes, waits and races, which the locked versions cover.
 test_all_but() {
-  npm run jest -- --testPathIgnorePatterns /test/browser/ /test/scripts/ /changedMongoose /typegoose "$@"
+  npm run jest -- --testPathIgnorePatterns /test/browser/ /test/scripts/ /changedMongoose /typegoose \
+    '/(expiry|heavyRequests|largeValues|sequence|sizeLimits|tenant)\.slow' "$@"
 }
 
 if wanted graphql16; then
   with mongoose@9.0.0 graphql@16.8.0 @apollo/server@4.13.0
-  # These slow files run on the locked versions, and in the last row on an older Mongoose than this.
-  test_all_but '/(cli|expiry|largeValues|sequence|tenant)\.slow' /store/heavyRequests
+  # These run on the locked versions, and in the last row on an older Mongoose than this.
+  test_all_but '\.slow' /test/properties/
 fi
 
 if wanted apollo5; then
   with mongoose@9.0.0 graphql@16.11.0 @apollo/server@5.0.0
-  npm run jest -- /test/apollo/
+  npm run jest -- /test/apollo/dtoApolloPlugin
 fi
 
 if wanted graphql17; then

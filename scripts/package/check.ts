@@ -126,22 +126,26 @@ async function main(): Promise<void> {
     await run('.', join(TOOLS, 'publint'), 'run', tarball, '--strict');
     await run('.', join(TOOLS, 'attw'), tarball);
     console.log('publint and are-the-types-wrong pass.');
-    for (const [index, peers] of OLDER_APPS.entries()) {
-      await checkEveryEntry(join(folder, `app${index}`), [tarball, ...peers]);
-      console.log(
-        `With ${peers.join(', ')}: every entry point compiles and runs, as CommonJS and ESM.`,
-      );
-    }
-    // The git URL gives the last commit, and the tarball the working tree.
-    for (const [kind, source] of [
-      ['tarball', tarball],
-      ['git', `git+${pathToFileURL('.')}`],
-    ]) {
+    const checkOlderApps = async () => {
+      for (const [index, peers] of OLDER_APPS.entries()) {
+        await checkEveryEntry(join(folder, `app${index}`), [tarball, ...peers]);
+        console.log(
+          `With ${peers.join(', ')}: every entry point compiles and runs, as CommonJS and ESM.`,
+        );
+      }
+    };
+    const checkFrom = async (kind: string, source: string) => {
       await checkInstall(join(folder, kind), source, mongo.uri);
       console.log(
         `From ${kind}: the README runs from CommonJS, ESM and strict TypeScript, and the root needs no GraphQL.`,
       );
-    }
+    };
+    // The git URL gives the last commit, and the tarball the working tree. Each half takes one core.
+    const halves = await Promise.allSettled([
+      checkOlderApps().then(() => checkFrom('tarball', tarball)),
+      checkFrom('git', `git+${pathToFileURL('.')}`),
+    ]);
+    for (const half of halves) if (half.status === 'rejected') throw half.reason;
   } finally {
     await cleanUp();
   }
