@@ -9,7 +9,7 @@ module.exports = {
   testMatch: [
     '**/transactions.test.ts',
     '**/operations/mutations.test.ts',
-    '**/plugins/{history/history,intercept/everyOperation.slow,slug/slug}.test.ts',
+    '**/plugins/{history/history,intercept/everyOperation.slow,slug/slug.slow}.test.ts',
     '**/reencrypt.test.ts',
   ],
 };

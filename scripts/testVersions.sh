@@ -33,7 +33,7 @@ test_all_but() {
 if wanted graphql16; then
   with mongoose@9.0.0 graphql@16.8.0 @apollo/server@4.13.0
   # These run on the locked versions, and in the last row on an older Mongoose than this.
-  test_all_but '\.slow' /test/properties/
+  test_all_but '/(cli|everyOperation)\.slow' /test/properties/
 fi
 
 if wanted apollo5; then

@@ -15,7 +15,8 @@ import { twinRows } from './apps/twinRows';
 
 const CANDIDATES = 4;
 const QUERIES = 22;
-const MUTATIONS = 20;
+const MUTATIONS = 18;
+const SELDOM_DRAWN = ['CreateMany', 'CreateMany', 'RemoveMany', 'RemoveMany'];
 
 const DIFFERENCES = [
   ...['a hidden value', 'a hidden past value', 'a masked value', 'a masked past value'],
@@ -78,8 +79,9 @@ function mostTellingViewer(random, app, rows) {
 function describeSteps({ app, rows, database, server, random }, viewer, twins) {
   const schema = server.schemaFor(viewer);
   const oracle = new Oracle(app, viewer, rows);
-  const mutation = () => describeMutation(random, oracle, schema, { twins, share: 0.3 }) ?? [];
-  const mutations = random.list(MUTATIONS, MUTATIONS, mutation).flat();
+  const mutation = (wanted) =>
+    describeMutation(random, oracle, schema, { twins, share: 0.3, wanted }) ?? [];
+  const mutations = [...Array(MUTATIONS), ...SELDOM_DRAWN].flatMap((wanted) => mutation(wanted));
   const isWritten = (model, id) =>
     mutations.some((one) => one.model === model && String(one.id) === String(id));
   return [

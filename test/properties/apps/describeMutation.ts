@@ -32,13 +32,13 @@ const OPERATIONS = [
  * A mutation, or `undefined` where the schema lacks the one that was drawn. Beside the request it
  * has what a judge needs: `model`, `action`, `id`, `isSubtype`, and `patches` in stored paths.
  *
- * `share` is how much of the resulting record it selects.
+ * `share` is how much of the resulting record it selects, and `wanted` the operation, if it is not to be drawn.
  *
  * `twins` are the rows of a second database that will get the same mutation. A unique index shows
  * that a value exists, which is a documented exception, so no write then meets a hidden value there.
  */
-export function describeMutation(random, oracle, schema, { twins, share = 0 } = {}) {
-  const { model, operation, row } = drawTarget(random, oracle);
+export function describeMutation(random, oracle, schema, { twins, share = 0, wanted } = {}) {
+  const { model, operation, row } = drawTarget(random, oracle, wanted);
   const action = ACTIONS[operation];
   const isSubtype = action === 'create' ? row.isSubtype : row.isSubtype && random.chance(0.6);
   const name = rootFieldName(isSubtype ? subtypeName(model) : model.name, operation);
@@ -66,12 +66,12 @@ export function describeMutation(random, oracle, schema, { twins, share = 0 } = 
 }
 
 /** Mostly a row on which the operation is allowed, so that most writes get past the row scope. */
-function drawTarget(random, oracle) {
+function drawTarget(random, oracle, wanted) {
   const isAllowed = ({ operation, row }) =>
     ACTIONS[operation] === 'create' ||
     (row.state === (operation === 'RestoreById' ? 'deleted' : 'live') &&
       oracle.may(ACTIONS[operation], row));
-  const operation = random.pick(OPERATIONS);
+  const operation = wanted ?? random.pick(OPERATIONS);
   const targets = random.shuffled(
     oracle.app.models.flatMap((model) =>
       idsOf(model).map((id) => {
