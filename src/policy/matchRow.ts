@@ -1,5 +1,5 @@
 import { compareValues } from './compareValues';
-import type { Comparison, Reading, RowFilter } from './rowFilter';
+import type { Comparison, RowFilter } from './rowFilter';
 import { isList, isObject } from './values';
 
 /** `undefined` means that it cannot be known. Then a `show` does not show, and a `hide` still hides. */
@@ -15,12 +15,7 @@ export function matchRow(filter: RowFilter, row: unknown, topRow: unknown = row)
     return filter.operator === '$or' ? anyOf(truths) : not(anyOf(truths.map(not)));
   }
 
-  const reading = filter.path.read(row, topRow);
-  if (filter.operator === '$isNull') {
-    const truth = findNull(filter, reading);
-    return filter.operands[0] ? truth : not(truth);
-  }
-  const { values, complete, defaults } = reading;
+  const { values, complete, defaults } = filter.path.read(row, topRow);
   // `grid.0` may itself be a list. Whether MongoDB looks into it depends on what holds it.
   const isListAtIndex = /\.\d+$/.test(filter.name) && values.some(isList);
   if (isListAtIndex && !('filter' in filter) && filter.operator !== '$exists') return undefined;
@@ -40,15 +35,6 @@ export function matchRow(filter: RowFilter, row: unknown, topRow: unknown = row)
   // sees a default where the database sees nothing.
   if (found === false && (!complete || find(defaults) !== false)) found = undefined;
   return isNegation(filter) ? not(found) : found;
-}
-
-/** Whether the path is null or missing anywhere, as `{ path: null }` asks. */
-function findNull({ name }: Comparison, { values, complete, defaults, gaps }: Reading): Truth {
-  // A part that was not loaded looks missing, and a row that `populate` did not find looks null.
-  if (!complete || /(^|\.)\d+(\.|$)/.test(name)) return undefined;
-  if ((name === '' ? values : values.flat()).includes(null)) return true;
-  if (gaps.includes('possible') || defaults.some((fallback) => fallback !== null)) return undefined;
-  return gaps.length > 0;
 }
 
 function testsElementItself(filter: RowFilter): boolean {

@@ -10,8 +10,6 @@ export interface Reading {
   complete: boolean;
   /** Defaults that stand in for the path where it is not stored. */
   defaults: unknown[];
-  /** Where MongoDB finds the path missing: in the row, or in one element of a list on the way. */
-  gaps: ('certain' | 'possible')[];
 }
 
 export interface RowPath {
@@ -33,8 +31,7 @@ export interface RowPath {
 export type RowPaths = (path: string) => RowPath | undefined;
 
 export interface Comparison {
-  readonly operator:
-    '$eq' | '$ne' | '$in' | '$nin' | '$gt' | '$gte' | '$lt' | '$lte' | '$exists' | '$isNull';
+  readonly operator: '$eq' | '$ne' | '$in' | '$nin' | '$gt' | '$gte' | '$lt' | '$lte' | '$exists';
   readonly name: string;
   readonly path: RowPath;
   readonly operands: readonly unknown[];
@@ -59,7 +56,7 @@ interface FilterContext {
 }
 
 const ONE_VALUE_OPERATORS = ['$eq', '$ne', '$gt', '$gte', '$lt', '$lte'];
-const OPERATORS = `${ONE_VALUE_OPERATORS.join(' ')} $in $nin $exists $isNull $elemMatch $and $or`;
+const OPERATORS = `${ONE_VALUE_OPERATORS.join(' ')} $in $nin $exists $elemMatch $and $or`;
 
 /** Gives `undefined` for a filter that must grant nothing, such as `{ owner: viewer.id }` with no id. */
 export function parseRowFilter(
@@ -108,7 +105,7 @@ function parseOperator(
       : parseRowFilter(operand, path.element, context);
     return filter && { operator: key, name, path, filter };
   }
-  if (key === '$exists' || key === '$isNull') {
+  if (key === '$exists') {
     return typeof operand === 'boolean' ? { operator, name, path, operands: [operand] } : undefined;
   }
   const takesList = key === '$in' || key === '$nin';
@@ -160,12 +157,6 @@ export function toQuery(filter: RowFilter): Data {
     throw new DefinitionError([
       `A row scope cannot test ${quote(name)} with ${operator}: the database holds it encrypted.`,
     ]);
-  if (operator === '$isNull') {
-    const [isNull] = (filter as Comparison).operands;
-    // The tests of an element are merged into one object, in which `$eq` or `$ne` may be taken.
-    if (name === '') return isNull ? { $type: 'null' } : { $not: { $type: 'null' } };
-    return { [name]: isNull ? null : { $ne: null } };
-  }
   let operand: unknown;
   if ('filter' in filter) operand = toQuery(filter.filter);
   else if (operator === '$in' || operator === '$nin') operand = [...filter.operands];

@@ -9,7 +9,7 @@ export function untypedPaths(name: string): RowPath {
     cast: withIdsAsText,
     element: untypedPaths,
     read(row) {
-      const reading: Reading = { values: [], complete: true, defaults: [], gaps: [] };
+      const reading: Reading = { values: [], complete: true, defaults: [] };
       collect(row, segments, reading);
       return reading;
     },
@@ -23,7 +23,6 @@ function collect(value: unknown, segments: string[], reading: Reading): void {
   else if (isList(value) && !/^\d+$/.test(head)) {
     for (const element of value) collect(element, segments, reading);
   } else if (isObject(value)) collect(value[head], rest, reading);
-  else reading.gaps.push('possible');
 }
 
 function withIdsAsText(value: unknown): unknown {

@@ -21,7 +21,7 @@ function operatorsOn({ scalar }) {
   const one = fc.oneof(
     fc.tuple(fc.constantFrom('$eq', '$ne', '$gt', '$gte', '$lt', '$lte'), value),
     fc.tuple(fc.constantFrom('$in', '$nin'), fc.array(value, { maxLength: 2 })),
-    fc.tuple(fc.constantFrom('$exists', '$isNull'), fc.boolean()),
+    fc.tuple(fc.constant('$exists'), fc.boolean()),
   );
   return fc.array(one, { minLength: 1, maxLength: 2 }).map(Object.fromEntries);
 }
@@ -50,16 +50,6 @@ const filters = joined(
     joined(testsOn(inner)).map(($elemMatch) => ({ subs: { $elemMatch } })),
   ),
 );
-
-/** The filter with each `$isNull` in MongoDB's own words, by an operator that the generator leaves free. */
-function asQuery(filter) {
-  if (Array.isArray(filter)) return filter.map(asQuery);
-  if (filter?.constructor?.name !== 'Object') return filter;
-  const entries = Object.entries(filter).map(([key, value]) =>
-    key === '$isNull' ? ['$not', value ? { $ne: null } : { $eq: null }] : [key, asQuery(value)],
-  );
-  return Object.fromEntries(entries);
-}
 
 /** Values that an old row may hold in a path of any type. Loading casts some, and drops the others. */
 const misfits = fc.constantFrom(
@@ -99,7 +89,7 @@ test.each([
   await fc.assert(
     fc.asyncProperty(filters, async (given) => {
       filter = given;
-      const matching = await Model.collection.distinct('yes', asQuery(given), { collation });
+      const matching = await Model.collection.distinct('yes', given, { collation });
       for (const { yes, no } of loaded.flatMap((source) => toDTO(Model, source))) {
         if (yes !== undefined) expect(matching).toContain(yes);
         if (no !== undefined) expect(matching).not.toContain(no);
@@ -132,12 +122,12 @@ test('a condition picks the same rows in memory as in MongoDB', async () => {
   await fc.assert(
     fc.asyncProperty(filters, async (generatedFilter) => {
       filter = generatedFilter;
-      const matching = await Model.collection.distinct('yes', asQuery(generatedFilter));
+      const matching = await Model.collection.distinct('yes', generatedFilter);
       expect(await Model.distinct('yes', accessFilter(Model, {}, 'update'))).toEqual(matching);
       // A list that is not stored exists once it is loaded, so that row gets no answer.
       const isDecided = !JSON.stringify(generatedFilter, (_, value) =>
         typeof value === 'bigint' ? 0 : value,
-      ).match(/l\w+(\.y)?":\{[^}]*\$(exists|isNull)/);
+      ).match(/l\w+(\.y)?":\{[^}]*\$exists/);
       for (const source of loaded) {
         const results = toDTO(Model, source);
         const [yes, no] = ['yes', 'no'].map((key) =>

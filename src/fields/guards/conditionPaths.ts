@@ -57,7 +57,6 @@ function rowPath({ steps, type }: ResolvedPath, fullPath: string, map: FieldMap)
           !loaded ||
           (loaded.hasWhole(fullPath) && markers.every((marker) => loaded.hasWhole(marker))),
         defaults: [],
-        gaps: [],
       };
       if (isUnreliable(within as object, stepsFromTop)) return { ...reading, complete: false };
       collect(row, steps, type, reading, loaded !== undefined && fullPath !== '_id');
@@ -122,7 +121,6 @@ function collect(
     collect(inner, next, type, reading, isMissingUnset);
   if (value === undefined) {
     if (!isMissingUnset) reading.complete = false;
-    reading.gaps.push('certain');
   } else if (step === undefined) {
     reading.values.push(depopulate(value, type, reading));
   } else if (isList(value)) {
@@ -130,9 +128,6 @@ function collect(
     if (typeof step === 'string' && /^\d+$/.test(step)) descend(elements[Number(step)], rest);
     // MongoDB looks into the elements of a list, but not into those of a list inside it.
     for (const element of elements) if (!isList(element)) descend(element, steps);
-    // For MongoDB, an element that is no object lacks no path.
-    if (!elements.every((element) => isPlainObject(element) || isDocument(element)))
-      reading.gaps.push('possible');
   } else if (typeof step !== 'string') {
     const foreseen = isDocument(value) ? foreseenValues.get(value) : undefined;
     if (foreseen?.has(step.storedPath)) return descend(foreseen.get(step.storedPath), rest);
@@ -147,8 +142,6 @@ function collect(
     descend(Map.prototype.get.call(value, step), rest);
   } else if (isPlainObject(value)) {
     descend(Object.hasOwn(value, step) ? value[step] : undefined, rest);
-  } else {
-    reading.gaps.push('certain');
   }
 }
 

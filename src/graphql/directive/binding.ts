@@ -36,7 +36,7 @@ export interface FieldBinding {
   readonly guard: Guard;
   /** The gates that came from a model, and were printed here as directives. */
   readonly generated: Guard;
-  /** A level that can pass none of these is not shown this relation or mutation input. Not enforced. */
+  /** A level that can pass none of these is not shown this relation, operation or input. Not enforced. */
   readonly uses?: readonly Guard[];
   /** The model's fields that it shows, or that it would give away as a filter, a sort or an input. */
   readonly exposes?: readonly Exposed[];

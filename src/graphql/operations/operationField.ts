@@ -76,6 +76,7 @@ export function operationField(model: ServedModel, { action, factory }: Operatio
     extensions: bind({
       guard,
       generated: guard,
+      uses: [access],
       exposes: operation.guard && (operation.exposes ?? ['_id']).map((path) => exposed(map, path)),
       leastRows: operation.leastRows,
       settings,

@@ -14,7 +14,7 @@ const db = useDatabase();
 const warnings = useWarnings();
 const conditions = {
   member: ({ team }) => ({ team }),
-  live: () => ({ archivedAt: { $isNull: true } }),
+  live: () => ({ archivedAt: { $exists: false } }),
   staff: ({ staff }) => staff === true,
 };
 const project = (paths = {}, options = {}) =>
@@ -27,7 +27,7 @@ const seed = (Project, more = {}) =>
   Project.collection.insertMany(
     [
       { _id: 1, team: 'a' },
-      { _id: 2, team: 'a', archivedAt: null },
+      { _id: 2, team: 'a' },
       { _id: 3, team: 'a', archivedAt: new Date() },
       { _id: 4, team: 'b' },
     ].map((row) => ({ ...row, ...more })),
@@ -183,30 +183,17 @@ test.each([[{ all: ['member', 'live'] }], [['>= 30', { all: ['member', 'live'] }
   },
 );
 
-describe('$isNull', () => {
-  const idsShown = async (test, load, paths = {}) => {
-    const Project = project(
-      { plan: { type: String, show: 'tested' }, ...paths },
-      { conditions: { tested: () => ({ archivedAt: test }) } },
-    );
-    await seed(Project, { plan: 'p' });
-    return idsWith(toDTO(Project, await load(Project.find())), 'plan');
+test('a level that cannot match it is not shown the operations', () => {
+  const access = { read: { all: ['>= USER', 'member'] }, remove: { all: ['>= ADMIN', 'member'] } };
+  const models = [project({}, { access }), db.model('Other', { a: String })];
+  const schema = buildDtoSchema({ models });
+  const shownAt = (level) => {
+    const view = schemaForLevel(schema, level);
+    return ['projectMany' in fieldsOf(view, 'Query'), Boolean(view.getMutationType())];
   };
-  const whole = (find) => find;
-
-  test('true matches null or missing, false the rest, and a bare null nothing', async () => {
-    expect(await idsShown({ $isNull: true }, whole)).toEqual([1, 2, 4]);
-    expect(await idsShown({ $isNull: false }, whole)).toEqual([3]);
-    for (const test of [null, { $isNull: 'true' }]) expect(await idsShown(test, whole)).toEqual([]);
-  });
-
-  test('takes no path for missing that was not loaded, or has a default', async () => {
-    const isNull = { $isNull: true };
-    expect(await idsShown(isNull, (find) => find.select('plan'))).toEqual([]);
-    expect(await idsShown(isNull, (find) => find.select('-archivedAt').lean())).toEqual([]);
-    expect(await idsShown(isNull, whole, { archivedAt: { type: Date, select: false } })).toEqual(
-      [],
-    );
-    expect(await idsShown(isNull, whole, { archivedAt: { type: Date, default: 5 } })).toEqual([2]);
-  });
+  expect([10, 20, 30].map(shownAt)).toEqual([
+    [false, false],
+    [true, false],
+    [true, true],
+  ]);
 });
