@@ -274,7 +274,8 @@ export class Planner {
     const isReplaced = edit && edit.op !== 'patch' && !(edit.op === 'list' && edit.isInPlace);
     if (row && isReplaced && holdsSubdocuments) {
       const isSingle = field.type.kind === 'subdocument';
-      if (!stored && !isSingle && rights.mayHoldProtected(field.type, permission, false))
+      const isUnread = misfit === 'whole' || (!stored && !isSingle);
+      if (isUnread && rights.mayHoldProtected(field.type, permission, false))
         return this.wouldErase(at) ?? [];
       if (row.loadedPaths?.hasWhole(storedPath) === false && (stored ?? isSingle))
         return this.invalid(at, NOT_LOADED_WHOLE) ?? [];

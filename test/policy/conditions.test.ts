@@ -187,3 +187,25 @@ test('a condition runs once for many rows', () => {
   toDTO(modelWith(condition), [{ team: 'a' }, { team: 'b' }]);
   expect(condition).toHaveBeenCalledTimes(1);
 });
+
+test('a ref whose row populate did not find is tested by its id', async () => {
+  db.model('Owner', { _id: Number });
+  const owner = { type: Number, ref: 'Owner' };
+  const Item = db.model(
+    'Item',
+    {
+      owner,
+      lease: new Schema({ owner }),
+      top: { type: String, hide: 'owns' },
+      inner: { type: String, hide: 'leases' },
+    },
+    { conditions: { owns: () => ({ owner: 9 }), leases: () => ({ 'lease.owner': 9 }) } },
+  );
+  await Item.create({ owner: 9, lease: { owner: 9 }, top: 'T', inner: 'I' });
+  const paths = 'owner lease.owner';
+  for (const row of [
+    await Item.findOne().populate(paths),
+    await Item.populate(await Item.findOne().lean(), paths),
+  ])
+    expect(JSON.stringify(toDTO(Item, row))).not.toMatch(/"[TI]"/);
+});

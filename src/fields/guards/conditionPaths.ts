@@ -14,6 +14,7 @@ import {
 import { isMiscast } from '../mongoose/loadedData';
 import { loadedPathsOf } from '../mongoose/LoadedPaths';
 import { holdsCiphertext, markerOf } from '../mongoose/neighbours';
+import { populationOf } from '../mongoose/populations';
 import { ancestorsOf, joinPath } from '../paths';
 import { tryCast } from '../publicScalar';
 import {
@@ -155,11 +156,13 @@ function isUnreadable(data: Data, { foreignSecret, storedPath }: Field): boolean
 
 /** What the database holds: no default that loading filled in, and ids for populated rows. */
 function fieldValue(holder: object, field: Field): unknown {
-  if (!isDocument(holder)) return storedValue(dataOf(holder), field);
+  const held = storedValue(dataOf(holder), field);
+  // `populate` leaves null where it finds no row, and Mongoose does not always remember the id.
+  const stored = held === null ? (populationOf(holder, field)?.ids ?? null) : held;
+  if (!isDocument(holder)) return stored;
   const path = field.storedPath;
   if (!holder.isNew && holdsDefault(holder, path)) return undefined;
-  const ids: unknown = holder.isModified([path]) ? undefined : holder.populated(path);
-  return ids ?? storedValue(dataOf(holder), field);
+  return holder.isModified([path]) ? held : ((holder.populated(path) as unknown) ?? stored);
 }
 
 function noteDefault({ default: fallback }: Field, isLast: boolean, reading: Reading): void {

@@ -1,7 +1,9 @@
+import { isDeepStrictEqual, types } from 'node:util';
 import type { Document } from 'mongoose';
 import { misfitsIn, type Misfit } from '../../fields/misfits';
+import { dataOf, isDocument } from '../../fields/mongoose/internals/documents';
 import { isWithin, overlaps } from '../../fields/paths';
-import { setStored, storedValue } from '../../fields/storedPaths';
+import { storedValue } from '../../fields/storedPaths';
 import { isList, isPlainObject, type Data } from '../../policy/values';
 import type { Row } from '../../rows/Row';
 import { entriesOf, type MisfitAt } from '../../writePlan/WriteRights';
@@ -10,7 +12,6 @@ import { placesIn, storedPathOf } from './places';
 /** A misfit, with what its document held at that path when it was loaded. */
 interface LoadedMisfit extends Misfit {
   readonly loaded: unknown;
-  readonly loadedSize: number;
 }
 
 /** The misfits that a row stores and its document lacks. A write must not lose them by accident. */
@@ -26,8 +27,7 @@ export class StoredMisfits {
     for (const holder of this.holders()) {
       const record = storedRecordOf(holder, stored);
       const misfits = (isPlainObject(record) ? misfitsIn(holder.map, record) : []).map((misfit) => {
-        const loaded = storedValue(holder.data, misfit);
-        return { ...misfit, loaded, loadedSize: entriesOf(loaded).length };
+        return { ...misfit, loaded: snapshotOf(storedValue(holder.data, misfit)) };
       });
       // An init hook may have converted it.
       const lacking = misfits.filter(({ loaded }) => !row.map.hasInitHooks || loaded === undefined);
@@ -58,21 +58,18 @@ export class StoredMisfits {
       [...this.byDocument.keys()].map((doc) => [doc, (doc as Document).directModifiedPaths()]),
     );
     return ({ $set = {} }) => {
+      const sets = $set as Data;
+      const restored: string[] = [];
       for (const holder of this.holders().filter(({ parent }) => parent)) {
         for (const misfit of this.byDocument.get(holder.source) ?? []) {
-          const now = storedValue(holder.data, misfit);
-          const isUntouched =
-            now === misfit.loaded &&
-            entriesOf(now).length === misfit.loadedSize &&
-            !written.get(holder.source)?.some((path) => overlaps(path, misfit.storedPath));
           const path = storedPathOf(holder, misfit);
-          const key = Object.keys($set as Data).find((above) => path.startsWith(`${above}.`));
-          if (!isUntouched || !key) continue;
-          setStored(
-            $set as Data,
-            { segments: [key, ...path.slice(key.length + 1).split('.')] },
-            misfit.stored,
-          );
+          const key = Object.keys(sets).find((above) => path.startsWith(`${above}.`));
+          const isUntouched =
+            isDeepStrictEqual(snapshotOf(storedValue(holder.data, misfit)), misfit.loaded) &&
+            !written.get(holder.source)?.some((changed) => overlaps(changed, misfit.storedPath));
+          if (!isUntouched || !key || restored.some((above) => isWithin(path, above))) continue;
+          restored.push(path);
+          sets[key] = withValue(sets[key], path.slice(key.length + 1).split('.'), misfit.stored);
         }
       }
     };
@@ -81,6 +78,26 @@ export class StoredMisfits {
   private holders(): Row[] {
     return [...new Set(Array.from(placesIn(this.row), (place) => place.row))];
   }
+}
+
+/** A copy of what a document holds, which shows later whether a hook has changed it in place. */
+function snapshotOf(value: unknown): unknown {
+  const data = isDocument(value) ? dataOf(value) : value;
+  if (!isList(data) && !types.isMap(data) && !isPlainObject(data)) return data;
+  return entriesOf(data).map(([key, inner]) => [key, snapshotOf(inner)]);
+}
+
+/**
+ * A copy of a part of an update, with a value set inside it. Mongoose leaves a map there as it is, with
+ * its subdocuments, and drops empty objects.
+ */
+function withValue(part: unknown, [key, ...rest]: readonly string[], value: unknown): unknown {
+  if (key === undefined) return value;
+  const data = isDocument(part) ? (part as unknown as { toBSON(): unknown }).toBSON() : part;
+  const entries = new Map(entriesOf(data).map(([name, inner]) => [String(name), inner]));
+  entries.set(key, withValue(entries.get(key), rest, value));
+  if (isList(data)) return [...entries.values()];
+  return types.isMap(data) ? entries : Object.fromEntries(entries);
 }
 
 function storedRecordOf({ parent }: Row, stored: Data): unknown {

@@ -248,6 +248,52 @@ describe('a stored value that does not fit its type', () => {
     expect(await Row.collection.find().toArray()).toEqual(rows);
   });
 
+  test('stays in a map of an element that moves and is patched', async () => {
+    const entry = new Schema({ n: { type: Number, hide: true }, a: String }, { _id: false });
+    const paths = { els: [{ _id: Number, map: { type: Map, of: entry } }] };
+    const element = (k) => ({ _id: 1, map: { k } });
+    const { after } = await rowWith(paths, { els: [element({ n: 'bad', a: 'a' }), { _id: 2 }] });
+    expect((await after({ els: [{ _id: 2 }, element({ a: 'c' })] })).els).toEqual([
+      { _id: 2 },
+      element({ n: 'bad', a: 'c' }),
+    ]);
+  });
+
+  test('undoes nothing that a hook has changed beside it', async () => {
+    const inner = new Schema({ n: Number, a: String }, { _id: false });
+    const element = new Schema({ _id: Number, inner, list: [Number] });
+    element.pre('save', function () {
+      this.inner?.set('a', 'hook');
+      if (this.list.length > 0) this.list.set(0, 9);
+    });
+    const els = [{ _id: 1, inner: { n: 'bad', a: 'old' }, list: [1, 'bad'] }, { _id: 2 }];
+    const { after } = await rowWith({ els: [element] }, { els });
+    expect((await after({ els: [{ _id: 2 }, { _id: 1 }] })).els[1]).toEqual({
+      _id: 1,
+      inner: { n: 'bad', a: 'hook' },
+      list: [9],
+    });
+  });
+
+  test('in place of a subdocument cannot be replaced if a member may not be written', async () => {
+    const card = new Schema({ rank: { type: Number, write: '>= 50' }, a: String });
+    const { refusal } = await rowWith({ card }, { card: [{ rank: 1 }] });
+    expect(await refusal({ card: { a: 'b' } })).toMatchObject({ code: 'FORBIDDEN' });
+  });
+
+  test("in place of a nested object decides no condition in a mutation's result", async () => {
+    const Row = db.model(
+      'Row',
+      { _id: Number, home: { floor: Number }, secret: { type: String, show: 'upstairs' } },
+      { conditions: { upstairs: () => ({ 'home.floor': { $ne: 1 } }) }, access: { update: true } },
+    );
+    await Row.collection.insertOne({ _id: 1, home: [{ floor: 1 }], secret: 'S' });
+    const source = 'mutation { rowUpdateById(_id: 1, record: {}) { record { secret } } }';
+    expect((await query(buildDtoSchema({ models: [Row] }), source)).rowUpdateById.record).toEqual({
+      secret: null,
+    });
+  });
+
   test('on which a getter fails can be replaced', async () => {
     const config = {
       type: String,
