@@ -126,8 +126,8 @@ export class Serializer implements Host {
       type.get !== undefined && !(type.kind === 'scalar' && isPopulated(type, stored));
     const value = runsGetter ? runGetter(type.get, stored, site) : stored;
     // A null would reveal that no row is joined, so it too must pass the rules of the join.
-    const isNoRow = value === null && type.kind === 'reverse' && !site.overrides?.onlyShown;
-    if (isNoRow) return this.reverse(type, value, site);
+    const isNoRow = type.kind === 'reverse' && foundNoRow(type, value, site);
+    if (isNoRow && !site.overrides?.onlyShown) return this.reverse(type, null, site);
     if (value == null) return site.overrides?.onlyShown ? undefined : value;
 
     switch (type.kind) {
@@ -330,6 +330,12 @@ export class Serializer implements Host {
     const json = typeof toJSON === 'function' ? toJSON.call(value) : value;
     return json === value ? this.entries(MIXED, value, site) : this.untyped(json, site);
   }
+}
+
+/** For a join on several fields, Mongoose leaves a lean row without the path if only the first matched. */
+function foundNoRow({ result }: ReverseType, value: unknown, { row, field }: ValueSite): boolean {
+  if (value !== undefined) return value === null;
+  return result === 'one' && !!row.loadedPaths?.isPopulated(joinPath(row.prefix, field.storedPath));
 }
 
 /** A getter may supply a value for a path that is not stored, but not for one that was not loaded. */

@@ -1,4 +1,5 @@
 import { Schema } from 'mongoose';
+import { toDTO } from 'mongoose-dto-graphql';
 import { buildDtoSchema } from 'mongoose-dto-graphql/graphql';
 import { useDatabase } from '../../support/database';
 import { problemsOf } from '../../support/errors';
@@ -52,6 +53,14 @@ describe('a virtual that joins on several fields', () => {
     expect(await first({}, 'staff(limit: 1) { _id }')).toEqual([{ _id: 0 }]);
     expect(await first({ justOne: true }, 'staff { _id }')).toEqual({ _id: 0 });
     expect(await first({ count: true }, 'staff')).toBe(2);
+  });
+
+  test('gives null for no row in a lean one, whether or not the first field matched', async () => {
+    const { Team } = await world({ virtual: { justOne: true } });
+    await Team.create({ _id: 9, site: 'c', dept: 1 });
+    const teams = await Team.find().sort('_id').populate('staff').lean();
+    const staffOfTeam = (id) => toDTO(Team, teams).find(({ _id }) => _id === id).staff;
+    expect([staffOfTeam(3), staffOfTeam(9)]).toEqual([null, null]);
   });
 
   test.each(['dept', 'd'])('needs read access to %s, in JSON too', async (path) => {
