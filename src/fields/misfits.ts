@@ -82,7 +82,9 @@ function fit(type: ValueType, value: unknown): unknown {
       // Mongoose makes a list of a single value, and stores that at the next save. A subdocument needs
       // this, since it is patched by its index. For that reason too, a misfit leaves null in its place.
       if (innermost(type).kind !== 'subdocument')
-        return isWhole && elements === value ? value : fitting.filter((element) => element !== undefined);
+        return isWhole && elements === value
+          ? value
+          : fitting.filter((element) => element !== undefined);
       if (isWhole) return value;
       if (isList(value)) return fitting.map((element) => element ?? null);
       return fitting[0] ?? [];
