@@ -1,6 +1,6 @@
 import { isList, isObject, valueAtPath, type Data } from '../policy/values';
 import { variantsOf, type Field, type FieldMap, type ValueType } from './FieldMap';
-import { isWithin } from './paths';
+import { ancestorsOf, isWithin } from './paths';
 
 /** One move along a stored path: to a field of a schema, or to a key of a map or a Mixed value. */
 export type Step = Field | string;
@@ -42,6 +42,11 @@ export function storedValue(data: Data, { segments }: Pick<Field, 'segments'>): 
   }
   // A path called `toString` or `valueOf` that is not stored finds the inherited method.
   return typeof value === 'function' ? undefined : value;
+}
+
+/** Whether a list stands in the place of a nested object above the field. MongoDB would look into its elements. */
+export function hasListAbove(data: Data, { storedPath }: Field): boolean {
+  return ancestorsOf(storedPath).some((path) => isList(valueAtPath(data, path)));
 }
 
 export function setStored(data: Data, { segments }: Pick<Field, 'segments'>, value: unknown): void {

@@ -9,7 +9,7 @@ import {
 } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
 import { findNamed } from '../fields/findNamed';
-import { modelsOfRefPath } from '../fields/guards/relationGuards';
+import { modelsOfRefPath, modelsOfTarget } from '../fields/guards/relationGuards';
 import { toNames } from '../fields/options';
 import { BoundedCache } from '../policy/BoundedCache';
 import { BadInputError, quote, type FieldProblem } from '../policy/errors';
@@ -162,7 +162,7 @@ class NameCheck {
     const target = type.kind === 'reverse' ? type.target : type.ref;
     if (!target) return type.kind === 'scalar' && type.name === 'Mixed' ? undefined : UNKNOWN;
     const models =
-      target.by === 'ref' ? [target.model() ?? []].flat() : modelsOfRefPath(undefined, this.owner);
+      target.by === 'ref' ? modelsOfTarget(target) : modelsOfRefPath(undefined, this.owner);
     return this.inAny(models, (model) => this.inMap(fieldMapOf(model), name));
   }
 

@@ -1,7 +1,7 @@
 // How a populated value is shown, so that the rows outside the viewer's scope leave no trace in it.
 import type { AnyModel, Join, Target, ValueType } from '../fields/FieldMap';
 import { fieldMapOf } from '../fields/fieldMapOf';
-import { findRefPath, modelsOfRefPath } from '../fields/guards/relationGuards';
+import { findRefPath, modelsOfRefPath, modelsOfTarget } from '../fields/guards/relationGuards';
 import { rowScope } from '../fields/guards/rowScope';
 import {
   dataOf,
@@ -120,7 +120,7 @@ function mayHideRows(target: Target, row: Row): boolean {
   if (refPath && !mayRead(refPath.scope, refPath.field)) return true;
   const models =
     target.by === 'ref'
-      ? [target.model() ?? []].flat()
+      ? modelsOfTarget(target)
       : modelsOfRefPath(refPath?.field, row.top.map.model);
   return models.some(
     (model) => hasPlugin(model.schema) && rowScope(fieldMapOf(model), row.access, 'read') !== true,

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { isFaithfulCast } from '../../policy/isFaithfulCast';
 import type { Reading, RowPath, RowPaths } from '../../policy/rowFilter';
-import { isList, isObject, isPlainObject, valueAtPath, type Data } from '../../policy/values';
+import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
 import { derivationsOf, foreseenValues } from '../extensions/derivedValues';
 import type { Field, FieldMap, ValueType } from '../FieldMap';
 import {
@@ -15,9 +15,10 @@ import { isMiscast } from '../mongoose/loadedData';
 import { loadedPathsOf } from '../mongoose/LoadedPaths';
 import { holdsCiphertext, markerOf } from '../mongoose/neighbours';
 import { populationOf } from '../mongoose/populations';
-import { ancestorsOf, joinPath } from '../paths';
+import { joinPath } from '../paths';
 import { tryCast } from '../publicScalar';
 import {
+  hasListAbove,
   resolveInside,
   resolveStoredPath,
   storedValue,
@@ -147,11 +148,9 @@ function collect(
 }
 
 /** Ciphertext, or a list in the place of a nested object, into whose elements MongoDB would look. */
-function isUnreadable(data: Data, { foreignSecret, storedPath }: Field): boolean {
-  return (
-    (!!foreignSecret && holdsCiphertext(data, foreignSecret)) ||
-    ancestorsOf(storedPath).some((path) => isList(valueAtPath(data, path)))
-  );
+function isUnreadable(data: Data, field: Field): boolean {
+  const { foreignSecret } = field;
+  return (!!foreignSecret && holdsCiphertext(data, foreignSecret)) || hasListAbove(data, field);
 }
 
 /** What the database holds: no default that loading filled in, and ids for populated rows. */

@@ -4,11 +4,10 @@ import { types } from 'node:util';
 import type { Document } from 'mongoose';
 import { bracketOf, compareValues } from '../../policy/compareValues';
 import { privateSlot } from '../../policy/privateSlot';
-import { isList, isObject, isPlainObject, valueAtPath, type Data } from '../../policy/values';
+import { isList, isObject, isPlainObject, type Data } from '../../policy/values';
 import type { AnyModel, Field, ValueType } from '../FieldMap';
-import { ancestorsOf } from '../paths';
 import { tryCast } from '../publicScalar';
-import { storedValue, type Step } from '../storedPaths';
+import { hasListAbove, storedValue, type Step } from '../storedPaths';
 import { claimParts, isDocument, isSetDirectly, schemaOf } from './internals/documents';
 import { mongooseOf } from './internals/schemas';
 import { loadedPathsOf } from './LoadedPaths';
@@ -96,8 +95,7 @@ function fieldFits(data: Data, field: Field, rest: readonly Step[], mayBeJSON: b
       }
     }
   };
-  // MongoDB would look into a list that stands in the place of a nested object.
-  if (ancestorsOf(field.storedPath).some((path) => isList(valueAtPath(data, path)))) return false;
+  if (hasListAbove(data, field)) return false;
   // `populate` casts an id to find its row, and leaves the row in its place.
   return fits(field.type, populationOf(data, field)?.ids ?? storedValue(data, field), rest);
 }

@@ -26,9 +26,9 @@ export class StoredMisfits {
     if (misfitsIn(row.map, stored).length === 0) return;
     for (const holder of this.holders()) {
       const record = storedRecordOf(holder, stored);
-      const misfits = (isPlainObject(record) ? misfitsIn(holder.map, record) : []).map((misfit) => {
-        return { ...misfit, loaded: snapshotOf(storedValue(holder.data, misfit)) };
-      });
+      const misfits = (isPlainObject(record) ? misfitsIn(holder.map, record) : []).map(
+        (misfit) => ({ ...misfit, loaded: snapshotOf(storedValue(holder.data, misfit)) }),
+      );
       // An init hook may have converted it.
       const lacking = misfits.filter(({ loaded }) => !row.map.hasInitHooks || loaded === undefined);
       this.byDocument.set(holder.source, lacking);
